@@ -1,4 +1,4 @@
-"""CSV that is safe to open in a spreadsheet."""
+"""CSV and workbooks that are safe to open in a spreadsheet."""
 
 import codecs
 import json
@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
+from typing import IO
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -18,25 +19,36 @@ from probewise._tables.text import guard
 def write_sheet(table: pa.Table | pa.RecordBatchReader, path: Path | str) -> None:
     """Writes whole or not at all. Null and NaN become empty cells, and numbers lose no digit.
 
-    A label that a spreadsheet would run as a formula, or turn into a number or date, gets a
-    leading apostrophe, which `read_table` takes off again.
+    A name that ends in .xlsx gets a workbook, and any other CSV. There a label that a spreadsheet
+    would run as a formula, or turn into a number or date, gets a leading apostrophe, which
+    `read_table` takes off again.
     """
     path = Path(path)
     batches = table.to_batches(2**16) if isinstance(table, pa.Table) else table
     unfinished = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        with tempfile.TemporaryFile(dir=path.parent) as body, unfinished.open("wb") as file:
-            ascii_only = True
-            for text in _texts(table.schema.names, batches):
-                ascii_only &= text.isascii()
-                body.write(text.encode())
-            if not ascii_only:  # Excel needs the mark to see UTF-8; simple readers trip over it
-                file.write(codecs.BOM_UTF8)
-            body.seek(0)
-            shutil.copyfileobj(body, file)
+        with unfinished.open("wb") as file:
+            if path.suffix.lower() == ".xlsx":
+                from probewise._tables.sheet_workbook import write_workbook
+
+                write_workbook(table.schema.names, batches, file)
+            else:
+                _write_csv(_texts(table.schema.names, batches), file, path.parent)
         unfinished.replace(path)
     finally:
         unfinished.unlink(missing_ok=True)
+
+
+def _write_csv(texts: Iterable[str], file: IO[bytes], scratch: Path) -> None:
+    with tempfile.TemporaryFile(dir=scratch) as body:
+        ascii_only = True
+        for text in texts:
+            ascii_only &= text.isascii()
+            body.write(text.encode())
+        if not ascii_only:  # Excel needs the mark to see UTF-8; simple readers trip over it
+            file.write(codecs.BOM_UTF8)
+        body.seek(0)
+        shutil.copyfileobj(body, file)
 
 
 def _texts(names: list[str], batches: Iterable[pa.RecordBatch]) -> Iterable[str]:

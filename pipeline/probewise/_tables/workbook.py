@@ -14,6 +14,7 @@ from probewise._tables.grid import Grid, grid_of
 from probewise._tables.layout import SAMPLE_ROWS, Row, find_layout
 from probewise._tables.options import MAX_WORKBOOK_BYTES
 from probewise._tables.origin import Origin
+from probewise._tables.text import guard
 from probewise_algorithms.errors import InputError
 
 
@@ -99,4 +100,6 @@ def _text(cell: Any, source: Any, origin: Origin) -> str:
         return text.replace(".", origin.options.decimal or ".")
     if isinstance(value, int) and set(cell.number_format) == {"0"} and value >= 0:
         return f"{value:0{len(cell.number_format)}d}"  # a code shown with leading zeros
+    if isinstance(value, str) and cell.number_format == "@" and cell.style_array.quotePrefix:
+        return guard(value)  # text on purpose, as in a sheet that `write_sheet` wrote
     return str(value)

@@ -1,6 +1,7 @@
 import csv
 
 import numpy as np
+import openpyxl
 import pyarrow as pa
 import pytest
 from hypothesis import given, settings
@@ -21,6 +22,26 @@ def test_labels_are_never_formulas_and_read_back(tmp_path):
     assert not any(row[0][0] in "=+-@0123456789" for row in rows)
     assert rows[2][1] == repr(-1 / 3)
     assert read_table(path).column("=name").tolist() == LABELS
+
+
+def test_a_workbook_keeps_text_as_text_and_every_digit(tmp_path):
+    path, labels = tmp_path / "sheet.XLSX", [*LABELS, "1.10", "#DIV/0!"]
+    thirds = (0.1 + np.arange(len(labels)) / 3).tolist()
+    blank = pa.nulls(len(labels), pa.float64())
+    write_sheet(pa.table({"=name": labels, "x": thirds, "value": blank}), path)
+    names, numbers, _ = openpyxl.load_workbook(path).active.columns
+    assert [(cell.value, cell.data_type) for cell in names] == [
+        (t, "s") for t in ["=name", *labels]
+    ]
+    assert [cell.value for cell in numbers[1:]] == thirds
+    table = read_table(path)
+    assert [table.cells(name) for name in table.names] == [labels, thirds, blank.to_pylist()]
+
+
+def test_a_label_that_no_workbook_holds_is_refused(tmp_path):
+    with pytest.raises(InputError, match="write the sheet as CSV"):
+        write_sheet(pa.table({"x": ["bell\a"]}), tmp_path / "sheet.xlsx")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_failed_write_keeps_the_old_sheet(tmp_path):
