@@ -48,13 +48,14 @@ def run(
     if workers is not None and workers < 1:
         raise InputError(f"workers should be at least 1; found {workers}")
     plan = make_plan(study, overrides)
-    if plan.setup.problem is None and not plan.setup.runs_alone:
-        raise InputError(plan.setup.unanswered)
-    engine = "inline" if plan.setup.stays_here else engine
+    plan.setup.check_run()
+    problem = plan.setup.problem
+    if problem is not None and not problem.portable:
+        engine = "inline"
     store = open_store(default_out(study) if out is None else out)
     with store.lock("folder", wait=2):
         folder = Folder.claim(store, plan)
-        if plan.setup.open_ended:
+        if problem is not None and problem.growing:
             folder.update(state="running")
             for unit in folder.units:
                 store.delete(unit.result)

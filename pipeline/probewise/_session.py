@@ -72,10 +72,7 @@ class Session:
         count = len(states) if states is not None else default if n is None else n
         if not isinstance(count, int | np.integer) or not 1 <= count <= MOST_BATCH:
             raise InputError(f"ask for 1 to {MOST_BATCH:,} trials at a time; found {count!r}")
-        if states is not None and self._plan.kind != "decide":
-            raise InputError(f"a {self._plan.kind} study takes no states")
-        if states is None and self._plan.setup.runs_alone:
-            raise InputError("give the states to decide in: --states FILE, or states=[...]")
+        self._plan.setup.check_states(states)
         with self._current() as core:
             batch = core.ask(count, states)
             return self._presented(batch.trials) if batch else []

@@ -55,7 +55,7 @@ def results_in(table: Table, setup: Setup) -> list[Any]:
 def filled_in(table: Table, setup: Setup) -> dict[int, Any]:
     """Trial id -> result, for the rows that have one."""
     ids = _ids(table)
-    results: dict[int, Any] = {}
+    listed: dict[int, list[tuple[int, Any]]] = {}
     for row, (trial, told) in enumerate(zip(ids, results_in(table, setup), strict=True)):
         if told is None:
             continue
@@ -63,10 +63,13 @@ def filled_in(table: Table, setup: Setup) -> dict[int, Any]:
             raise InputError(
                 f"{table.where(row)}: the id should be a whole number; found {trial!r}"
             )
-        if setup.gathers:
-            results.setdefault(int(trial), []).extend(told if isinstance(told, list) else [told])
-        elif repr(results.setdefault(int(trial), told)) != repr(told):
-            raise InputError(f"{table.where(row)}: trial {trial} is listed twice, with two results")
+        listed.setdefault(int(trial), []).append((row, told))
+    results: dict[int, Any] = {}
+    for trial, rows in listed.items():
+        try:
+            results[trial] = setup.combine([told for _, told in rows])
+        except InputError as error:
+            raise InputError(f"{table.where(rows[-1][0])}: trial {trial} {error}") from None
     return results
 
 

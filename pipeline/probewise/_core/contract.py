@@ -50,6 +50,8 @@ class Request:
     pending: Rows
     # One per trial, when the user asks for decisions in states that they observed.
     states: Sequence[Mapping[str, Any]] | None = None
+    # Variables that the user holds at these values for these trials.
+    fixed: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,10 @@ class Problem(Protocol):
     instant: bool = False
     # Options of the Ray tasks that run it, such as `num_cpus` and `memory`.
     resources: Mapping[str, float] = {}
+    # False when it cannot leave this process, as an iterator cannot.
+    portable: bool = True
+    # Whether more data may have come since the study finished, so that `run` should look.
+    growing: bool = False
 
     def answer(self, trials: Rows, seed: int) -> Rows:
         """The outcome columns, a row per trial. Each row depends on its trial and the seed alone.
@@ -164,18 +170,29 @@ class Setup(Protocol):
     outputs: Sequence[str] = ("value",)
     # The trial counts at which to measure the curves. None spaces them over the budget.
     checkpoints: Sequence[int] | None = None
-    # With no problem: whether `run` has work to do all the same and, if not, what it should say.
-    runs_alone: bool = False
-    unanswered: str = (
-        "problem: nothing answers the trials. Name a simulator, or drive the study by hand with "
-        "`ask` and `tell`"
-    )
-    # Whether more data may have come since the study finished, so that `run` should look.
-    open_ended: bool = False
-    # Whether the problem cannot leave this process, as an iterator cannot.
-    stays_here: bool = False
-    # Whether the rows of a sheet that share an id are one result, a list.
-    gathers: bool = False
+
+    def check_run(self) -> None:
+        """Raises an InputError if `run` would have nothing to do."""
+        if self.problem is None:
+            raise InputError(
+                "problem: nothing answers the trials. Name a simulator, or drive the study by hand "
+                "with `ask` and `tell`"
+            )
+
+    def check_states(self, states: Sequence[Mapping[str, Any]] | None) -> None:
+        """Raises an InputError unless `ask` may be called with these states."""
+        if states is not None:
+            raise InputError("this kind of study takes no states; only `decide` does")
+
+    def check_fixed(self, fixed: Mapping[str, Any]) -> None:
+        """Raises an InputError unless `ask` can hold these variables at these values."""
+        raise InputError("this kind of study cannot hold variables fixed")
+
+    def combine(self, results: Sequence[Any]) -> Any:
+        """One result from the rows of a sheet that share an id, or an InputError."""
+        if len(set(map(repr, results))) > 1:
+            raise InputError("is listed twice, with two results")
+        return results[0]
 
     def describe(self, trials: Rows) -> dict[str, np.ndarray]:
         """The user's view of trials, for tables: the `x.*` columns, and any others worth keeping.

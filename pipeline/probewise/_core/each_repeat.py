@@ -29,9 +29,8 @@ class _EachRepeat(Learner):
             if request.counts[lane]:
                 own = slice(lane, lane + 1)
                 pending = _of_repeat(request.pending, repeat)
-                single = Request(
-                    request.counts[own], request.next_trial[own], pending, request.states
-                )
+                counts, next_trial = request.counts[own], request.next_trial[own]
+                single = replace(request, counts=counts, next_trial=next_trial, pending=pending)
                 parts.append(_labelled(learner.propose(single), repeat))
         return Rows.concat(parts)
 

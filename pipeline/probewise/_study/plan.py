@@ -29,6 +29,8 @@ class Plan:
     seed: int
     repeats: int
     ahead: int | None
+    asynchronous: bool
+    time_limit: float | None
     keeps_observations: bool
     setup: Setup
     methods: dict[str, Method]
@@ -86,6 +88,8 @@ def plan_of(
         seed=study.seed,
         repeats=study.repeats,
         ahead=study.ahead,
+        asynchronous=study.asynchronous,
+        time_limit=study.time_limit,
         keeps_observations=study.observations,
         setup=setup,
         methods=methods,

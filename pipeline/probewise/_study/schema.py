@@ -28,6 +28,10 @@ class Study(Keys):
     """Trials asked at a time. Default: the policy's choice, never the machine's."""
     ahead: Annotated[Natural, Field(le=1000)] | None = None
     """Batches asked beyond the one awaited. Default: 1 if a batch has several costly trials."""
+    asynchronous: bool = False
+    """True gives a free worker the next trial at once. Results then depend on timing."""
+    time_limit: Annotated[float, Field(gt=0)] | None = None
+    """Seconds of wall time after which a run ends with its best answer so far."""
     observations: bool = True
     """False keeps only the results of a comparison, not its observations."""
     warm_start: Any = None

@@ -48,6 +48,10 @@ class BanditSetup(Setup):
     patience: int = 20
     unanswered: str = f"problem: nothing answers the trials. Give a `table` to replay, {_BY_HAND}"
 
+    def check_run(self) -> None:
+        if self.problem is None:
+            raise InputError(self.unanswered)
+
     @cached_property
     def fitted(self) -> Fitted:
         """The arms as the history shows them, fitted once for all policies and repeats."""

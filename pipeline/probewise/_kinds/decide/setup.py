@@ -42,7 +42,13 @@ class DecideSetup(Setup):
 
     def __post_init__(self) -> None:
         self.outputs = self.columns.outcomes
-        self.runs_alone = self.problem is None
+
+    def check_run(self) -> None:
+        """With nothing to replay, a run still backtests the history."""
+
+    def check_states(self, states: Sequence[Mapping[str, Any]] | None) -> None:
+        if states is None and self.problem is None:
+            raise InputError("give the states to decide in: --states FILE, or states=[...]")
 
     def describe(self, trials: Rows) -> dict[str, np.ndarray]:
         decisions = {f"x.{name}": trials[f"x.{name}"] for name in self.costs.decisions}

@@ -58,6 +58,7 @@ class Feed(Problem):
     """Named sequences of rows. It keeps the last one open, so reading on costs nothing extra."""
 
     instant = True
+    growing = True
 
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
@@ -126,6 +127,7 @@ class IteratorFeed(Feed):
     def __init__(self, source: UserCode | Iterable[Any], columns: Columns) -> None:
         super().__init__(columns)
         self._source = source
+        self.portable = not isinstance(source, Iterable)
         self._used = False
 
     def _pieces(self, name: str) -> Iterator[Floats]:

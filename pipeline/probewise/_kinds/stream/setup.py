@@ -49,10 +49,10 @@ class StreamSetup(Setup):
     sensitivity: bool
     outputs: Sequence[str]
     checkpoints: Sequence[int]
-    open_ended: bool
-    stays_here: bool
     batch: int | None = 1
-    gathers: bool = True
+
+    def combine(self, results: Sequence[Any]) -> Any:
+        return [cell for told in results for cell in (told if isinstance(told, list) else [told])]
 
     def size_after(self, spent: int) -> int:
         """The rows of the next stage, once so many are spent: 0 at the end of the budget."""
@@ -132,10 +132,6 @@ def prepare(study: Study, problem: StreamProblem, sources: Sources) -> StreamSet
         sensitivity=problem.sensitivity,
         outputs=(problem.column or "value",),
         checkpoints=[*(c for c in _CHECKPOINTS if c < stages), stages] if stages else _CHECKPOINTS,
-        open_ended=isinstance(answering, Feed),
-        stays_here=isinstance(answering, IteratorFeed)
-        and isinstance(problem.data, Iterable)
-        and not isinstance(problem.data, str),
     )
 
 
