@@ -9,8 +9,8 @@ from typing import Any
 import jinja2
 
 from probewise._kinds import registry
-from probewise._report import common, words
-from probewise._report.parts import Section, plot_style, png
+from probewise._report import common, comparison, words
+from probewise._report.parts import Opening, Section, plot_style, png
 from probewise._result import Result
 from probewise._storage.stores import Store
 
@@ -19,7 +19,8 @@ def write_report(result: Result, store: Store) -> None:
     """Writes report.html, and each figure to plots/."""
     sections, plots = [], {}
     with plot_style():
-        for position, section in enumerate(_sections(result), start=1):
+        parts = list(_parts(result))
+        for position, section in enumerate((p for p in parts if isinstance(p, Section)), start=1):
             image = b"" if section.figure is None else png(section.figure)
             if image:
                 slug = re.sub(r"[^a-z0-9]+", "-", section.title.lower()).strip("-")[:60]
@@ -31,10 +32,13 @@ def write_report(result: Result, store: Store) -> None:
     for name, image in plots.items():
         store.write(name, image)
     summary = result.summary
+    opening = next((part for part in parts if isinstance(part, Opening)), None)
     page = render(
         summary["name"],
         sections,
-        answer=words.answer(summary),
+        opening=opening,
+        answer=words.state(summary) if opening else words.answer(summary),
+        choices=words.choices(summary) if opening and len(summary["policies"]) > 1 else [],
         cautions=words.cautions(summary),
         notes=words.notes(summary),
         footer=f"Probewise {summary['kind']} study, seed {summary['seed']}.",
@@ -50,12 +54,16 @@ def render(title: str, sections: list[dict[str, Any]], **paragraphs: Any) -> str
     return template.render(title=title, sections=sections, **paragraphs)
 
 
-def _sections(result: Result) -> Iterator[Section]:
+def _parts(result: Result) -> Iterator[Opening | Section]:
+    """The first opening among them is the one shown."""
+    if result.summary["repeats"] > 1:
+        yield comparison.opening(result)
     yield from common.comparison(result)
     drawn: set[str] = set()
     for family in reversed(registry.families(result.summary["kind"])):
-        for section in registry.resolve(family.report)(result):
-            drawn.update(section.curves)
-            yield section
+        for part in registry.resolve(family.report)(result):
+            if isinstance(part, Section):
+                drawn.update(part.curves)
+            yield part
     yield from common.progress(result, drawn)
     yield from common.failures(result)

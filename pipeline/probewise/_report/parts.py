@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -12,7 +13,12 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from probewise._report import fonts
+from probewise._report.opening import Amount as Amount
+from probewise._report.opening import Opening as Opening
 
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -79,8 +85,24 @@ def png(figure: Figure) -> bytes:
             plain = FuncFormatter(lambda value, _: f"{value:g}")
             axis.set_major_formatter(plain)
             axis.set_minor_formatter(plain if 0 < high < 10 * low else NullFormatter())
-    image = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    image, missing = _drawn(figure)
+    if missing and (families := fonts.families_for(missing)):
+        for text in figure.findobj(Text):
+            text.set_fontfamily([*text.get_fontfamily(), *families])
+        image, _ = _drawn(figure)
+    return image
+
+
+def _drawn(figure: Figure) -> tuple[bytes, frozenset[int]]:
+    """The image, and the code points that its fonts lack."""
+    image, missing = io.BytesIO(), set()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         figure.savefig(image, format="png", dpi=110, pil_kwargs={"compress_level": 3})
-    return image.getvalue()
+    for warning in caught:
+        if glyph := re.match(r"Glyph (\d+)", str(warning.message)):
+            missing.add(int(glyph[1]))
+        else:
+            warnings.warn(warning.message, stacklevel=2)
+    return image.getvalue(), frozenset(missing)

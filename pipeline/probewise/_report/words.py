@@ -35,17 +35,27 @@ def point(x: Mapping[str, Any] | None) -> str:
 def answer(summary: Mapping[str, Any]) -> list[str]:
     """What was found, most important first."""
     policies, repeats = summary["policies"], summary["repeats"]
-    lines = []
-    if summary["state"] != "finished":
-        count = sum(policy["observations"] for policy in policies.values())
-        pending = sum(policy["pending"] for policy in policies.values())
-        lines.append(
-            f"The study is {summary['state']}. Trials: {count:,} answered, {pending:,} pending."
-        )
+    lines = state(summary)
     if repeats > 1 and len(policies) > 1:
         lines.append(f"{len(policies)} policies ran {repeats:,} times, on the same random numbers.")
     elif repeats > 1:
         lines.append(f"The study ran {repeats:,} times.")
+    return lines + choices(summary)
+
+
+def state(summary: Mapping[str, Any]) -> list[str]:
+    """How far an unfinished study has come."""
+    if summary["state"] == "finished":
+        return []
+    count = sum(policy["observations"] for policy in summary["policies"].values())
+    pending = sum(policy["pending"] for policy in summary["policies"].values())
+    return [f"The study is {summary['state']}. Trials: {count:,} answered, {pending:,} pending."]
+
+
+def choices(summary: Mapping[str, Any]) -> list[str]:
+    """What each policy chose."""
+    policies, repeats = summary["policies"], summary["repeats"]
+    lines = []
     for label, policy in policies.items():
         choice = policy["recommendation"]
         prefix = f"{label}: " if len(policies) > 1 else ""
