@@ -7,6 +7,7 @@ A session steps a cohort of repeats together. A family either keeps a leading re
 arrays, or writes a learner for one repeat and wraps it in `each_repeat`.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -28,6 +29,8 @@ class Cohort:
     repeats: range
     # Ray tasks under the Ray engine. Results must not depend on which map this is.
     map: Map = map
+    # The tables that the run before handed on, in a folder whose history has since grown.
+    earlier: Mapping[str, Rows] = field(default_factory=dict, compare=False)
 
     def lanes(self, rows: Rows) -> Ints:
         """The lane of each row."""
@@ -52,6 +55,11 @@ class Request:
     states: Sequence[Mapping[str, Any]] | None = None
     # Variables that the user holds at these values for these trials.
     fixed: Mapping[str, Any] | None = None
+    # True when the study is asynchronous: a worker idles unless it gets a trial, so a procedure in
+    # rounds should go on beyond its unfinished round.
+    eager: bool = False
+    # Thinking for longer leaves workers idle. Finite only when `eager`.
+    seconds: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -90,6 +98,9 @@ class Learner(Protocol):
     def update(self, observations: Rows) -> None:
         """Takes in observations, failed ones too, in trial order within each lane.
 
+        In an asynchronous study they come as they arrived, but the replications of one design
+        still come in their own order.
+
         Raises InputError, leaving the belief as it was, for data that it cannot take.
         """
 
@@ -116,8 +127,8 @@ class Method:
     start: Callable[[Cohort], Learner]
     # Trials asked at a time unless the study says; None grows the batch with the evidence.
     batch: int | None = 1
-    # Batches asked beyond the one awaited unless the study says; None is 1 for a batch of several
-    # costly trials and 0 otherwise.
+    # Batches asked beyond the one awaited unless the study says; None is 7 for growing batches, 1
+    # for a given batch of several costly trials, and 0 otherwise.
     ahead: int | None = None
     # The most repeats that one session should step together.
     lanes: int = 16
