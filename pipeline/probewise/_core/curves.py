@@ -7,7 +7,10 @@ import numpy as np
 
 from probewise._core.contract import Cohort, Learner
 from probewise._core.rows import Rows
-from probewise_algorithms.arrays import Floats
+from probewise_algorithms.arrays import Floats, Ints
+
+# A metric, a number of trials, and the metric's value there.
+Point = tuple[str, int, float]
 
 
 def spaced_checkpoints(budget: int | None) -> list[int]:
@@ -29,25 +32,23 @@ class Curves:
         self._cohort = cohort
         self._marks = np.array([*checkpoints, np.iinfo(np.int64).max])
         self._next = np.zeros(len(cohort.repeats), dtype=np.int64)
-        self._nearest = self._marks[0]
+        self._seen = np.zeros_like(self._next)
         self._values: dict[str, Floats] = {}
 
     def update(self, observations: Rows) -> None:
         """`Learner.update`, with the measurements that fall inside."""
-        while len(observations) and observations["trial"].max() + 1 >= self._nearest:
-            lanes = self._cohort.lanes(observations)
-            marks = self._marks[self._next[lanes]]
-            reached = np.unique(lanes[observations["trial"] + 1 >= marks])
-            if not len(reached):
-                break
-            beyond = observations["trial"] >= marks
+        lanes = self._cohort.lanes(observations)
+        self._seen += np.bincount(lanes, minlength=len(self._seen))
+        counts = None
+        while len(reached := np.flatnonzero(self._seen >= self._marks[self._next])):
+            counts = self._counts(lanes) if counts is None else counts
+            beyond = counts > self._marks[self._next[lanes]]
             if not beyond.all():
                 self._learner.update(observations.take(~beyond))
             for name, values in self._learner.measure().items():
                 self._curve(name)[self._next[reached], reached] = values[reached]
             self._next[reached] += 1
-            self._nearest = self._marks[self._next.min()]
-            observations = observations.take(beyond)
+            observations, lanes, counts = observations.take(beyond), lanes[beyond], counts[beyond]
         if len(observations):
             self._learner.update(observations)
 
@@ -56,6 +57,21 @@ class Curves:
         unreached = np.arange(len(self._marks) - 1)[:, None] >= self._next
         columns = {name: np.where(unreached, final[name], self._curve(name)) for name in final}
         return Rows({"@trials": self._marks[:-1], **columns})
+
+    def points(self) -> list[Point]:
+        """What has been measured of the first lane so far."""
+        return [
+            (name, int(self._marks[mark]), float(values[mark, 0]))
+            for mark in range(self._next[0])
+            for name, values in self._values.items()
+        ]
+
+    def _counts(self, lanes: Ints) -> Ints:
+        """For each of the latest observations, its lane's count up to and including it."""
+        order, counts = np.argsort(lanes, kind="stable"), np.empty_like(lanes)
+        ends = np.cumsum(np.bincount(lanes, minlength=len(self._seen)))
+        counts[order] = (self._seen - ends)[lanes[order]] + np.arange(1, len(lanes) + 1)
+        return counts
 
     def _curve(self, name: str) -> Floats:
         if name not in self._values:

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from probewise._core.rows import Rows
-from probewise._storage.journal import excluding, in_trial_order
+from probewise._storage.journal import among, excluding, in_trial_order
+from probewise_algorithms.arrays import Ints
 
 
-@dataclass
+@dataclass(eq=False)
 class Batch:
     """The trials of one ask."""
 
@@ -31,6 +32,11 @@ class Batch:
             return self.answers[0]
         return in_trial_order(Rows.concat(self.answers))
 
+    def remove(self, rows: Rows) -> None:
+        """Drops the trials of these rows, with their answers."""
+        if len(trials := excluding(self.trials, rows)) < len(self.trials):
+            self.trials, self.answers = trials, [excluding(Rows.concat(self.answers), rows)]
+
     def numbered(self, rows: Rows) -> Rows:
         """Rows of this batch as the journal keeps them."""
         return rows.joined({"batch": np.full(len(rows), self.number)})
@@ -45,3 +51,32 @@ def batches_of(pending: Rows, held: Rows) -> list[Batch]:
             batch.answers.append(in_trial_order(held.take(own).without("batch")))
         batches.append(batch)
     return batches
+
+
+def take_in_turn(batches: list[Batch]) -> Rows:
+    """Takes out the answers that no earlier replication of their design is still owed before.
+
+    If bad outcomes take longer, the first to arrive flatter a design; its first n as asked do not.
+    """
+    answers = Rows.concat([rows for batch in batches for rows in batch.answers])
+    if not len(answers):
+        return answers
+    trials = Rows.concat([batch.trials for batch in batches])
+    designs, owed = _designs(trials), ~among(trials, answers)
+    first_owed = np.full(len(trials), np.iinfo(np.int64).max)
+    np.minimum.at(first_owed, designs[owed], trials["trial"][owed])
+    ready = answers.take(among(answers, trials.take(trials["trial"] < first_owed[designs])))
+    for batch in batches:
+        if batch.answers:
+            batch.answers = [excluding(Rows.concat(batch.answers), ready)]
+    return in_trial_order(ready)
+
+
+def _designs(trials: Rows) -> Ints:
+    """A number below len(trials) that the replications of one design in one repeat share."""
+    if "alternative" in trials:
+        keys = (trials["repeat"].astype(np.int64) << 32) + trials["alternative"]
+    else:
+        columns = trials.without("trial", "replication").columns.values()
+        keys = np.array([repr(row) for row in zip(*(c.tolist() for c in columns), strict=True)])
+    return np.unique(keys, return_inverse=True)[1]

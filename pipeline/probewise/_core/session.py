@@ -1,5 +1,6 @@
 """One belief, one policy and one journal, for a cohort of repeats."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,13 +10,15 @@ import numpy as np
 
 from probewise._core.contract import Cohort, Method, Recommendation, Request, Setup
 from probewise._core.curves import Curves
-from probewise._core.pending import Batch, batches_of
+from probewise._core.pending import Batch, batches_of, take_in_turn
 from probewise._core.rows import Rows
-from probewise._storage.journal import Journal, excluding, in_trial_order
+from probewise._storage.journal import Journal, in_trial_order
 from probewise_algorithms.arrays import Ints
 from probewise_algorithms.errors import InputError, RunError
 
 ABANDONED = "abandoned"
+# An observation of a design that a revision removed: spent, but no evidence and no failure.
+UNLISTED = "unlisted"
 _UNLIMITED = 2**41
 
 
@@ -80,13 +83,23 @@ class CohortSession:
         return self._answered - self._free
 
     def ask(
-        self, count: int | Ints, states: Sequence[Mapping[str, Any]] | None = None
+        self,
+        count: int | Ints,
+        states: Sequence[Mapping[str, Any]] | None = None,
+        fixed: Mapping[str, Any] | None = None,
+        *,
+        seconds: float = math.inf,
     ) -> Batch | None:
-        """Up to `count` trials per lane, or None if the budget or the policy allows none now."""
+        """Up to `count` trials per lane, or None if the budget or the policy allows none now.
+
+        An asynchronous study gives the `seconds` after which a worker will stand idle.
+        """
         counts = np.minimum(count, self.remaining)
         if not counts.any():
             return None
-        trials = self.learner.propose(Request(counts, self.next_trial, self.pending, states))
+        eager = seconds < math.inf
+        request = Request(counts, self.next_trial, self.pending, states, fixed, eager, seconds)
+        trials = self.learner.propose(request)
         if not len(trials):
             return None
         before = self.next_trial
@@ -97,7 +110,7 @@ class CohortSession:
         return self.batches[-1]
 
     def hold(self, batch: Batch, answers: Rows) -> None:
-        """Keeps answers until their batch is whole and the oldest."""
+        """Keeps answers until they are absorbed."""
         batch.answers.append(answers)
         self._held.append((batch, answers))
 
@@ -112,12 +125,23 @@ class CohortSession:
             self.batches, self._held, self._asked = [], [], True
             raise
 
+    def absorb_arrivals(self) -> None:
+        """Moves into the belief each answer whose design has no earlier replication still out."""
+        if not len(arrivals := take_in_turn(self.batches)):
+            return
+        self._asked = True
+        # If the learner refuses them, their trials stay pending and are answered anew.
+        self._append(arrivals)
+        self._settle(arrivals)
+
+    def add(self, observations: Rows) -> Rows:
+        """Numbers and takes in results that nobody asked for. They may overrun the budget."""
+        self._take(numbered := self._numbered(observations))
+        return numbered
+
     def tell(self, observations: Rows) -> None:
         """Takes in any trials at once: pending ones, or new outcomes for answered ones."""
-        for batch in self.batches:
-            batch.trials = excluding(batch.trials, observations)
-            batch.answers = [excluding(answers, observations) for answers in batch.answers]
-        self.batches = [batch for batch in self.batches if len(batch.trials)]
+        self._settle(observations)
         self._take(in_trial_order(observations))
 
     def history(self) -> Rows:
@@ -161,13 +185,22 @@ class CohortSession:
         self.next_trial = self.next_trial + counts
         return trials.joined({"trial": offsets[lanes] + np.arange(len(lanes))})
 
+    def _settle(self, observations: Rows) -> None:
+        """Their trials are no longer pending."""
+        for batch in self.batches:
+            batch.remove(observations)
+        self.batches = [batch for batch in self.batches if len(batch.trials)]
+
+    def _append(self, observations: Rows) -> None:
+        self._learn(observations)
+        if self._journal is not None:
+            self._told.append(observations)
+        if self._history is not None:
+            self._history.append(observations)
+
     def _take(self, observations: Rows) -> None:
         if (observations["trial"] > self._latest[self.cohort.lanes(observations)]).all():
-            self._learn(observations)
-            if self._journal is not None:
-                self._told.append(observations)
-            if self._history is not None:
-                self._history.append(observations)
+            self._append(observations)
             return
         # The belief must not depend on the order of arrival, so it is built again.
         history = in_trial_order(Rows.concat([self.history(), observations]))
@@ -192,9 +225,12 @@ class CohortSession:
 
     def _learn(self, observations: Rows) -> None:
         lanes = self.cohort.lanes(observations)
-        self._latest[lanes] = observations["trial"]
+        np.maximum.at(self._latest, lanes, observations["trial"])
         if (names := tuple(observations.columns)) not in self.samples:
             self.samples[names] = observations.take([int(observations.ok.argmax())])
+        if "settings" in observations:
+            own = observations.take(observations["settings"] != None)  # noqa: E711
+            self.samples |= {(text,): own.take([row]) for row, text in enumerate(own["settings"])}
         self.successes += len(observations)
         if "status" in observations:
             self._note_failures(observations.take(~observations.ok))
@@ -202,13 +238,15 @@ class CohortSession:
             self._abandoned += np.bincount(lanes[~kept], minlength=len(self._latest))
             observations, lanes = observations.take(kept), lanes[kept]
         self._answered += np.bincount(lanes, minlength=len(self._latest))
+        if "status" in observations:
+            observations = observations.take(observations["status"] != UNLISTED)
         self.curves.update(observations)
 
     def _note_failures(self, failed: Rows) -> None:
         self.successes -= len(failed)
         details = failed["detail"] if "detail" in failed else [None] * len(failed)
         for status, detail in zip(failed["status"], details, strict=True):
-            if status == ABANDONED:
+            if status in (ABANDONED, UNLISTED):
                 continue
             # Messages often hold a number that differs each time.
             if status not in self.failures and len(self.failures) >= 20:

@@ -16,6 +16,7 @@ from probewise._core.threads import single_threaded
 from probewise._engine.workers import Workers
 from probewise._storage.folder import Unit
 from probewise._storage.journal import Journal
+from probewise._storage.renewal import earlier_tables
 from probewise._storage.stores import Store
 from probewise._storage.unit_result import UnitResult
 from probewise._study.plan import Plan
@@ -47,7 +48,7 @@ def open_session(plan: Plan, store: Store, unit: Unit, fan_out: Map = map) -> Co
     return CohortSession(
         plan.setup,
         list(plan.methods.values())[unit.policy],
-        Cohort(plan.seed, unit.repeats, fan_out),
+        Cohort(plan.seed, unit.repeats, fan_out, earlier_tables(store, unit.result)),
         Journal(store, unit.journal) if plan.journalled else None,
         plan.warm_start,
         checkpoints,

@@ -2,10 +2,10 @@
 
 | frame | rows |
 |---|---|
-| told | observations that follow all earlier ones in trial order |
-| late | observations that come out of order, or replace earlier ones |
+| told | observations, as the belief took them: in trial order, unless the study is asynchronous |
+| late | observations that come out of order or replace earlier ones; all so far are then sorted |
 | pending | every trial that is out, with its `batch`; replaces earlier `pending` and `held` |
-| held | answers that wait for the rest of their batch, or for an earlier batch |
+| held | answers that wait for earlier trials |
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,6 +15,7 @@ import numpy as np
 from probewise._core.rows import Rows
 from probewise._storage.frames import Frame, FrameFile
 from probewise._storage.stores import Store
+from probewise_algorithms.arrays import Bools
 
 # Small frames are joined up to this many rows or bytes, so that a replay makes few updates.
 _REPLAY_ROWS = 65_536
@@ -45,11 +46,11 @@ class Journal:
             self._file.commit(parts)
 
     def observations(self) -> Iterator[Rows]:
-        """Every observation, in trial order within each repeat, a piece at a time."""
+        """Every observation, in the order that the belief takes them, a piece at a time."""
         frames = [frame for frame in self._file.frames if frame.name in ("told", "late")]
-        if any(frame.name == "late" for frame in frames):
-            yield in_trial_order(Rows.concat(list(self._file.read(frames))))
-            return
+        if mixed := max((i for i, f in enumerate(frames, start=1) if f.name == "late"), default=0):
+            yield in_trial_order(Rows.concat(list(self._file.read(frames[:mixed]))))
+            frames = frames[mixed:]
         parts, rows, size = [], 0, 0
         for frame, part in zip(frames, self._file.read(frames), strict=True):
             parts.append(part)
@@ -87,7 +88,14 @@ def excluding(rows: Rows, others: Rows) -> Rows:
     """The rows whose trials are not among the others."""
     if not len(rows) or not len(others):
         return rows
-    return rows.take(~np.isin(_addresses(rows), _addresses(others)))
+    return rows.take(~among(rows, others))
+
+
+def among(rows: Rows, others: Rows) -> Bools:
+    """Which rows' trials are also among the others."""
+    if len(rows) * len(others) <= 4096:  # `isin` takes 50 microseconds to get going
+        return np.asarray((_addresses(rows)[:, None] == _addresses(others)).any(axis=1))
+    return np.isin(_addresses(rows), _addresses(others))
 
 
 def _addresses(rows: Rows) -> np.ndarray:
