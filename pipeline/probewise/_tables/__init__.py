@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from probewise._tables.options import ReadOptions
+from probewise._tables.options import ReadOptions, Release1Options
 
 if TYPE_CHECKING:
     from probewise._tables.matrix import read_labelled, read_matrix
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ReadOptions",
+    "Release1Options",
     "Table",
     "read_batches",
     "read_labelled",

@@ -49,6 +49,29 @@ def distinct(cells: pa.Array) -> tuple[list[str], Ints]:
     return [text or "" for text in encoded.dictionary.to_pylist()], to_ints(encoded.indices)
 
 
+def has_digits_at_ends(cells: pa.Array) -> Bools:
+    """Of large strings without nulls: a quick way to pass over numbers and dates."""
+    _, offsets, content = cells.buffers()
+    if not len(cells) or not content:
+        return np.zeros(len(cells), bool)
+    edges = np.frombuffer(offsets, np.int64, cells.offset + len(cells) + 1)[cells.offset :]
+    characters = np.frombuffer(content, np.uint8)
+    first, last = (characters.take(at, mode="clip") for at in (edges[:-1], edges[1:] - 1))
+    return (edges[1:] > edges[:-1]) & (first - ord("0") < 10) & (last - ord("0") < 10)
+
+
+def may_be_padded(cells: pa.Array) -> bool:
+    """Of large strings: whether any has 19 characters, or starts with 0 and another digit."""
+    _, offsets, content = cells.buffers()
+    if not len(cells) or not content:
+        return False
+    edges = np.frombuffer(offsets, np.int64, cells.offset + len(cells) + 1)[cells.offset :]
+    characters, lengths = np.frombuffer(content, np.uint8), np.diff(edges)
+    starts = edges[:-1][lengths > 1]
+    seconds = characters[starts[characters[starts] == ord("0")] + 1]
+    return bool(lengths.max() >= 19 or (seconds - ord("0") < 10).any())
+
+
 def _values(array: pa.Array, dtype: type) -> NDArray[Any]:
     if not len(array):
         return np.empty(0, dtype)

@@ -1,8 +1,9 @@
 """One column's cells, read on demand as numbers, dates or labels."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,22 +12,28 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from probewise._tables import dates
-from probewise._tables.arrays import distinct, from_ints, to_bools, to_floats, to_ints
-from probewise._tables.numbers import WITH_UNIT, parse_each, parse_numbers
+from probewise._tables.arrays import (
+    distinct,
+    from_ints,
+    may_be_padded,
+    to_floats,
+    to_ints,
+)
+from probewise._tables.doubts import CODE, LOOSE, MANY, Doubts
+from probewise._tables.grid import Remark
+from probewise._tables.numbers import could_be_number, parse_each, parse_numbers
 from probewise._tables.origin import AmbiguousCellError, CellError, Origin
 from probewise._tables.text import BLANKS, GAPS, TRUTHS, UNDECODED, fold, tidy, unguard
 from probewise_algorithms.arrays import Floats, Ints
 
 Cell: TypeAlias = int | float | str | None
 
-# Digits that a number would lose: leading zeros, or more than 64 bits hold.
-_CODE = r"^(0\d+|\d{19,})$"
 _DATE_NAME = re.compile(r"(^|[\W_])(date|datetime|timestamp)($|[\W_])", re.I)
-_SHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+)")
-_MANY = 10  # different values that make a column a measurement rather than a set of labels
+_CODE_NAME = re.compile(r"(^|[\W_])(lot|version|release|section|code|id|well|sku)( ?no\.?)?$", re.I)
+_HEAD = 2000  # cells that show what a long column is not
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     """`typed` cells come from Parquet, Arrow or Python, where text is text on purpose."""
 
@@ -34,12 +41,13 @@ class Column:
     array: pa.Array
     origin: Origin
     typed: bool = False
+    remarks: list[Remark] = field(default_factory=list)
 
     def numbers(self) -> Floats:
         if self._is_numeric:
             numbers = to_floats(self.array)
         else:
-            numbers = parse_numbers(self.text, self.origin)
+            numbers = parse_numbers(self.text, self.origin, self.name)
         codes = [gap for gap in self.origin.options.missing if not isinstance(gap, str)]
         if codes:
             numbers[np.isin(numbers, codes)] = np.nan
@@ -49,7 +57,7 @@ class Column:
         if self._is_temporal:
             return dates.from_timestamps(self.array)
         try:
-            return dates.parse_dates(self.text, self.origin)
+            return dates.parse_dates(self.text, self.origin, self.name)
         except CellError as error:
             try:
                 counted = dates.from_counts(self.numbers())
@@ -61,28 +69,50 @@ class Column:
 
     def inferred(self) -> NDArray[Any]:
         """Numbers if all cells are, else dates if all are, else labels."""
-        if not self._is_declared_labels:
+        if self._is_declared("numbers"):
+            return self._narrowed(self.numbers())
+        if not self._is_labels:
             if self._is_temporal:
                 return self.dates()
             if (numbers := self._all_numbers()) is not None:
-                return self._narrowed(numbers)
+                return self._counted_dates(numbers)
             if self._mostly_dates():
                 return self.dates()
-            self._refuse_spoiled_numbers()
+            self._question_labels()
         return np.array(self._labels(), object)[self._distinct[1]]
 
     def cells(self) -> list[Cell]:
         """Each cell on its own, so that labels and numbers can share a column."""
-        if self._is_numeric and not self._is_declared_labels:
+        if self._is_numeric and not self._is_labels:
             cells, gaps = self.array.to_pylist(), np.isnan(self.numbers())
             return [None if gap else cell for cell, gap in zip(cells, gaps, strict=True)]
+        if self._is_declared("numbers"):
+            return [None if cell != cell else cell for cell in self.inferred().tolist()]
+        if self.typed or self._is_labels:
+            labels = self._labels()
+            return [labels[code] for code in self._distinct[1].tolist()]
         if (numbers := self._plain_numbers()) is not None:
+            if self._has(LOOSE):
+                self._doubts.note_numbers([])
             return numbers
         values: list[Cell] = list(self._labels())
-        if not (self.typed or self._is_declared_labels):
-            for index, value in self._values_among_labels().items():
-                values[index] = value
-        return [values[code] for code in self._distinct[1]]
+        for index, value in self._values_among_labels().items():
+            values[index] = value
+        words = [value for value in values if isinstance(value, str)]
+        self._doubts.note_labels(words, len(values) - len(words) - values.count(None))
+        self._doubts.note_numbers(words)
+        return [values[code] for code in self._distinct[1].tolist()]
+
+    def results(self) -> list[float | str | None]:
+        """Each cell as a number, a gap or text, whatever the others hold."""
+        if self._is_numeric:
+            return [None if np.isnan(number) else number for number in self.numbers().tolist()]
+        texts, codes = self._distinct
+        values: list[float | str | None] = []
+        for text, number in zip(texts, parse_each(texts, self.origin, self.name), strict=True):
+            is_gap = text.lower() in GAPS or number in self.origin.options.missing
+            values.append(None if is_gap else unguard(tidy(text)) if number is None else number)
+        return [values[code] for code in codes]
 
     def row_of(self, text: str) -> int:
         texts, codes = self._distinct
@@ -111,9 +141,18 @@ class Column:
         text = pa.types.is_string(self.array.type) or pa.types.is_large_string(self.array.type)
         return bool(text or self._is_numeric or self._is_temporal)
 
+    @property
+    def is_empty(self) -> bool:
+        return bool(self.text.null_count == len(self.text))
+
     @cached_property
     def _distinct(self) -> tuple[list[str], Ints]:
         return distinct(self.text)
+
+    @cached_property
+    def _doubts(self) -> Doubts:
+        texts, codes = self._distinct
+        return Doubts(self.name, texts, np.bincount(codes, minlength=len(texts)), self.origin)
 
     @property
     def _is_numeric(self) -> bool:
@@ -124,19 +163,49 @@ class Column:
     def _is_temporal(self) -> bool:
         return bool(pa.types.is_timestamp(self.array.type) or pa.types.is_date(self.array.type))
 
-    @property
-    def _is_declared_labels(self) -> bool:
-        return fold(self.name) in map(fold, self.origin.options.labels)
+    def _is_declared(self, key: str) -> bool:
+        return fold(self.name) in map(fold, getattr(self.origin.options, key))
 
-    @property
-    def _declare_labels(self) -> str:
-        return self.origin.setting("labels", [*self.origin.options.labels, self.name])
+    @cached_property
+    def _is_labels(self) -> bool:
+        """By the key `labels`, or as lot 1.10 is: by the column's name and a cell's spelling."""
+        if self._is_declared("labels"):
+            return True
+        if (
+            self.typed
+            or self._is_numeric
+            or not _CODE_NAME.search(self.name)
+            or not self._has(LOOSE)
+        ):
+            return False
+        if self._is_declared("numbers") or self._as_before("codes such as 1.10 are numbers"):
+            return False
+        self._note("read as labels, so that each keeps its spelling")
+        return True
+
+    @cached_property
+    def _head(self) -> list[str]:
+        """The first different texts that are not gaps."""
+        texts = distinct(self.text.drop_null()[:_HEAD])[0]
+        texts = texts if len(texts) > 2 * MANY else self._distinct[0]
+        return list(islice((text for text in texts if text.lower() not in GAPS), 200))
+
+    def _has(self, pattern: re.Pattern[str]) -> bool:
+        return bool(pc.any(pc.match_substring_regex(self.text, pattern.pattern)).as_py())
+
+    def _note(self, reading: str) -> None:
+        remedy = self.origin.remedy("If they are numbers", "numbers", [self.name])
+        self.origin.note(f"{self.origin.in_column(self.name)}: {reading}.{remedy}")
+
+    def _as_before(self, reading: str) -> bool:
+        return self.origin.keeps_old_reading(self.origin.in_column(self.name), reading)
 
     def _all_numbers(self) -> Floats | None:
-        if not self._is_numeric and (
-            self.typed or to_bools(pc.match_substring_regex(self.text.drop_null(), _CODE)).any()
-        ):
-            return None
+        if not self._is_numeric:
+            if self.typed or not all(map(could_be_number, self._head)):
+                return None
+            if may_be_padded(self.text) and self._has(CODE):
+                return None
         try:
             return self.numbers()
         except AmbiguousCellError:
@@ -146,16 +215,22 @@ class Column:
 
     def _plain_numbers(self) -> list[Cell] | None:
         """The quick way to `cells`, for a column that holds nothing but numbers."""
-        if self._is_declared_labels or not len(self.array) or self.text_at(0).lower() in TRUTHS:
+        if not len(self.array) or self.text_at(0).lower() in TRUTHS:
             return None
         numbers = self._all_numbers()
         if numbers is None or not (np.abs(numbers) < 2**53).all():
             return None
         return list((numbers.astype(np.int64) if (numbers % 1 == 0).all() else numbers).tolist())
 
-    def _narrowed(self, numbers: Floats) -> NDArray[Any]:
+    def _counted_dates(self, numbers: Floats) -> NDArray[Any]:
         if _DATE_NAME.search(self.name) and (counted := dates.from_counts(numbers)) is not None:
+            row = int(np.argmin(np.isnan(numbers)))
+            day = counted[row].astype("datetime64[D]")
+            self._note(f"read as dates, so that {self.text_at(row)} is on {day}")
             return counted
+        return self._narrowed(numbers)
+
+    def _narrowed(self, numbers: Floats) -> NDArray[Any]:
         if pa.types.is_floating(self.array.type) or not np.isfinite(numbers).all():
             return numbers
         if (numbers != np.round(numbers)).any():
@@ -168,42 +243,42 @@ class Column:
             return numbers
 
     def _mostly_dates(self) -> bool:
-        texts = [text for text in self._distinct[0] if text.lower() not in GAPS][:200]
-        count = sum(dates.spelled_as_date(text) is not None for text in texts)
-        return count > 0 and (count == len(texts) or count >= max(_MANY, 0.8 * len(texts)))
+        texts = self._head
+        dated = list(filter(dates.spelled_as_date, texts))
+        if not dated or len(dated) < min(len(texts), max(MANY, 0.8 * len(texts))):
+            return False
+        if dates.are_times_of_day(dated):
+            return False
+        is_long = all(map(dates.is_in_long_form, dated))
+        return not (is_long and self._as_before("its dates are labels"))
 
-    def _refuse_spoiled_numbers(self) -> None:
-        """One typing slip must not turn a measurement into a category."""
-        texts, codes = self._distinct
-        if self.typed or any(re.match(_CODE, text) for text in texts):
-            return
-        numbers = parse_each(texts, self.origin)
-        stray = np.array(
-            [x is None and t.lower() not in GAPS for t, x in zip(texts, numbers, strict=True)]
-        )
-        with_unit = sum(bool(WITH_UNIT.fullmatch(text)) for text in texts)
-        share = stray[codes].mean()
-        if with_unit >= max(2 * _MANY, 0.9 * len(texts)):
-            problem = "has a unit, which belongs in the column's name"
-        elif share <= (0.1 if len(texts) - stray.sum() >= _MANY else 0.02):
-            problem = "is not a number, unlike the rest of its column: correct it"
-        else:
-            known = [index for index, number in enumerate(numbers) if number is not None]
-            self._refuse_slips(np.flatnonzero(stray).tolist(), known)
-            return
-        advice = f". If the column holds labels, give the table as {self._declare_labels}"
-        raise CellError(texts[int(np.argmax(stray))], problem + advice)
+    def _question_labels(self) -> None:
+        """Refuses or notes a column of labels that was probably meant as numbers or dates."""
+        texts = self._distinct[0]
+        if not self.typed:
+            numbers = parse_each(texts, self.origin)
+            if not any(map(CODE.match, texts)):
+                self._doubts.refuse_spoiled_numbers(numbers)
+            known = [(t, x) for t, x in zip(texts, numbers, strict=True) if t.lower() not in GAPS]
+            labels = [text for text, number in known if number is None or CODE.match(text)]
+            self._doubts.note_labels(labels, len(known) - len(labels))
+        others = (text for text in self._head if not dates.spelled_as_date(text))
+        if _DATE_NAME.search(self.name) and (other := next(others, None)):
+            self.origin.note(
+                f"{self.origin.in_column(self.name)}: read as labels, since {other!r} is not "
+                "written as a date. Write dates like 2024-01-31."
+            )
 
     def _values_among_labels(self) -> dict[int, Cell]:
         """The distinct texts that are numbers, or gaps among numbers, by their index."""
         texts = self._distinct[0]
-        parsed = parse_each(texts, self.origin)
-        numbers = {
-            i: x for i, x in enumerate(parsed) if x is not None and not re.match(_CODE, texts[i])
-        }
+        parsed = parse_each(texts, self.origin, self.name)
+        numbers = {i: x for i, x in enumerate(parsed) if x is not None and not CODE.match(texts[i])}
         others = {i: text.lower() for i, text in enumerate(texts) if text and parsed[i] is None}
         words = [index for index, text in others.items() if text not in GAPS or text == "none"]
-        self._refuse_slips(words, list(numbers))
+        self._doubts.refuse_slips(words, list(numbers))
+        for index in self._doubts.codes_among(words, list(numbers)):
+            del numbers[index]
         values: dict[int, Cell] = dict.fromkeys(others if numbers and not words else ())
         whole = all(number.is_integer() and abs(number) < 2**53 for number in numbers.values())
         for index, number in numbers.items():
@@ -219,19 +294,6 @@ class Column:
                 values[index] = int(number) if whole else number
         return values
 
-    def _refuse_slips(self, words: list[int], numbers: list[int]) -> None:
-        """Among numbers "auto" is a label, but "about 3" and "#DIV/0!" are not."""
-        texts, codes = self._distinct
-        counts = np.bincount(codes, minlength=len(texts))
-        rare = 2 * counts[words].sum() <= counts[numbers].sum()
-        for text in (texts[index] for index in words):
-            if _SHEET_ERROR.fullmatch(text) or (rare and re.match(r"[^'].*\d|\d|=", text)):
-                raise CellError(
-                    text,
-                    "is not a number: correct it. If the column holds labels, give the table as "
-                    + self._declare_labels,
-                )
-
     def _labels(self) -> list[str | None]:
         """The label of each distinct text."""
         texts = self._distinct[0]
@@ -241,28 +303,9 @@ class Column:
             if UNDECODED in text and not self.origin.options.encoding:
                 raise CellError(text, undecoded(self.origin))
         labels = [unguard(tidy(text)) for text in texts]
-        if not self._is_declared_labels:
-            self._refuse_misspelled(labels)
+        if not self._is_labels:
+            self._doubts.refuse_misspelled(labels)
         return [label or None for label in labels]
-
-    def _refuse_misspelled(self, labels: list[str]) -> None:
-        """A rare "monday" among many "Monday" would become a category of its own."""
-        texts, codes = self._distinct
-        counts = np.bincount(codes, minlength=len(texts))
-        keys = [fold(label).rstrip(".") for label in labels]
-        usual: dict[str, int] = {}
-        for index in np.argsort(-counts, kind="stable").tolist():
-            common = usual.setdefault(keys[index], index)
-            if labels[index] == labels[common] or keys[index] in TRUTHS:
-                continue
-            # "CO" and "Co" are two substances, unless one of them is rare.
-            is_word = sum(map(str.isalpha, keys[index])) > 2
-            if is_word or (keys[index].isalpha() and counts[index] <= min(2, counts[common] / 5)):
-                raise CellError(
-                    texts[index],
-                    f"is spelled {labels[common]!r} elsewhere: correct it. "
-                    f"If they are different labels, give the table as {self._declare_labels}",
-                )
 
 
 def undecoded(origin: Origin) -> str:

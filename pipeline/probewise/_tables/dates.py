@@ -1,5 +1,7 @@
 """Dates and times from text. Times with an offset become UTC."""
 
+import contextlib
+import math
 import re
 import unicodedata
 from datetime import datetime, timedelta
@@ -12,7 +14,7 @@ from numpy.typing import NDArray
 
 from probewise._tables.arrays import distinct, to_ints
 from probewise._tables.origin import AmbiguousCellError, CellError, Origin
-from probewise._tables.text import GAPS
+from probewise._tables.text import GAPS, WEEKDAY
 from probewise_algorithms.arrays import Floats
 
 Dates: TypeAlias = NDArray[np.datetime64]
@@ -31,14 +33,18 @@ _TIME = (
 )
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _SPELLINGS = [
-    re.compile(date + _TIME, re.I)
+    re.compile(f"(?:{WEEKDAY})?{date}{_TIME}", re.I)
     for date in (
         r"(?P<year>\d{4})[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?",
         r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<next>\d\d?)(?P=mark)" + _YEAR,
-        r"(?P<day>\d\d?)\.?[- /]?(?P<name>[a-z]{3,9})\.?[- /,]*" + _YEAR,
-        r"(?P<name>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
+        r"(?P<day>\d\d?)(?:\.|st|nd|rd|th)?[- /]?(?P<name>[a-z]{3,9})\.?[- /,]*" + _YEAR,
+        r"(?P<name>[a-z]{3,9})\.? (?P<day>\d\d?)(?:st|nd|rd|th)?,? (?P<year>\d{4})",
     )
 ]
+_LONG_FORM = re.compile(rf"^{WEEKDAY}|\d(st|nd|rd|th)\b", re.I)
+_DOTTED_TIME = re.compile(r"([01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d")
+_DAY_AND_TIME = r"^(?P<day>\d+[-/.]\d+[-/.]\d+)[T ](?P<time>\d.*)$"
+_MANY_CELLS = 10_000
 SERIAL_DAYS = (20_000, 80_000)  # 1954 to 2119
 
 
@@ -51,13 +57,42 @@ def spelled_as_date(text: str) -> re.Match[str] | None:
     return None
 
 
-def parse_dates(cells: pa.Array, origin: Origin) -> Dates:
+def is_in_long_form(text: str) -> bool:
+    """With a weekday, or as "1st"."""
+    return bool(_LONG_FORM.search(text))
+
+
+def are_times_of_day(texts: list[str]) -> bool:
+    """Such as 18.00.00: all could be times, and not all could be dates."""
+    if not all(map(_DOTTED_TIME.fullmatch, texts)):
+        return False
+    pairs = (sorted(map(int, text.split(".")[:2])) for text in texts)
+    return any(not 1 <= low <= 12 or high > 31 for low, high in pairs)
+
+
+def parse_dates(cells: pa.Array, origin: Origin, name: str) -> Dates:
     """Trimmed text to dates, NaT for gaps. Raises `CellError` at the first other cell."""
-    try:
+    with contextlib.suppress(pa.ArrowInvalid):
+        pc.cast(cells[:100], pa.timestamp("us"))  # failing takes Arrow long on many cells
         return from_timestamps(pc.cast(cells, pa.timestamp("us")))
-    except pa.ArrowInvalid:
-        pass
+    with contextlib.suppress(pa.ArrowInvalid):
+        pc.cast(cells[:100], pa.timestamp("us", "UTC"))
+        return from_timestamps(pc.cast(cells, pa.timestamp("us", "UTC")))
+    if len(cells) > _MANY_CELLS and not cells.null_count and ":" in cells[0].as_py():
+        # A long log has few different days and few different times of day.
+        halves = pc.extract_regex(cells, _DAY_AND_TIME)
+        if not halves.null_count:
+            with contextlib.suppress(CellError):
+                texts, codes = distinct(halves.field("time"))
+                times = _parse_distinct([f"1970-01-01 {text}" for text in texts], origin, name)
+                texts, days = distinct(halves.field("day"))
+                since_midnight = (times - np.datetime64(0, "us"))[codes]
+                return _parse_distinct(texts, origin, name)[days] + since_midnight
     texts, codes = distinct(cells)
+    return _parse_distinct(texts, origin, name)[codes]
+
+
+def _parse_distinct(texts: list[str], origin: Origin, name: str) -> Dates:
     matches = {text: spelled_as_date(text) for text in texts if text.lower() not in GAPS}
     parts = {text: match.groupdict() for text, match in matches.items() if match}
     for text in matches:
@@ -66,9 +101,9 @@ def parse_dates(cells: pa.Array, origin: Origin) -> Dates:
     zoned = {bool(part["zone"]): text for text, part in reversed(parts.items())}
     if len(zoned) == 2:
         raise AmbiguousCellError(zoned[False], f"has no time zone, but {zoned[True]!r} has one")
-    order = origin.options.date_order or _order(parts, origin)
+    order = origin.options.date_order or _order(parts, origin, origin.in_column(name))
     moments = {text: _moment(text, part, order) for text, part in parts.items()}
-    return np.array([moments.get(text) for text in texts], "datetime64[us]")[codes]
+    return np.array([moments.get(text) for text in texts], "datetime64[us]")
 
 
 def from_timestamps(array: pa.Array) -> Dates:
@@ -101,9 +136,46 @@ def from_counts(numbers: Floats) -> Dates | None:
     return np.round(milliseconds).astype("datetime64[ms]").astype("datetime64[us]")
 
 
-def _order(parts: dict[str, dict[str, str]], origin: Origin) -> str:
-    unordered = {text: part for text, part in parts.items() if "first" in part}
-    doubtful = [text for text, part in unordered.items() if int(part["first"]) != int(part["next"])]
+def _order(parts: dict[str, dict[str, str]], origin: Origin, place: str) -> str:
+    """Which comes first in dates that are all numbers. Where the year could, spans decide."""
+    parts = {text: part for text, part in parts.items() if "first" in part}
+    is_short = parts and all(len(p["year"]) == len(p["first"]) == 2 for p in parts.values())
+    span = _span(parts, "year-first") if is_short else math.inf
+    if span == math.inf:
+        return _day_or_month(parts, origin, place)
+    text, part = next(iter(parts.items()))
+    other_span = min(_span(parts, order) for order in ("day-first", "month-first"))
+    setting = origin.setting("date_order", "year-first")
+    # Within one month 24-01-02, 24-01-03 could as well be one day of several years.
+    is_evident = other_span == math.inf or len({p["next"] for p in parts.values()}) > 1
+    is_likelier = 10 * span < other_span and (is_evident or part["mark"] == "-")
+    if is_likelier and not origin.keeps_old_reading(place, "the year is taken to come last"):
+        if not is_evident:
+            problem = f"could have the year first or last. Give the table as {setting}"
+            raise AmbiguousCellError(text, f'{problem}, or with "day-first" or "month-first"')
+        order, setting = "year-first", origin.setting("date_order", "day-first")
+    else:
+        order = _day_or_month(parts, origin, place)
+        if span > other_span or (span == other_span and part["mark"] != "-"):
+            return order
+    day = _moment(text, part, order).date()
+    origin.note(
+        f"{place}: {text!r} is read as {day}. If that is wrong, give the table as {setting}."
+    )
+    return order
+
+
+def _span(parts: dict[str, dict[str, str]], order: str) -> float:
+    """The days from the first date to the last, or infinity if one is not real in this order."""
+    try:
+        moments = [_moment(text, part, order) for text, part in parts.items()]
+    except CellError:
+        return math.inf
+    return (max(moments) - min(moments)).days
+
+
+def _day_or_month(parts: dict[str, dict[str, str]], origin: Origin, place: str) -> str:
+    doubtful = [text for text, part in parts.items() if int(part["first"]) != int(part["next"])]
     if not doubtful:
         return "day-first"
     for text in doubtful:
@@ -113,7 +185,14 @@ def _order(parts: dict[str, dict[str, str]], origin: Origin) -> str:
             return origin.date_order
     if parts[doubtful[0]]["mark"] == ".":
         return "day-first"
-    if order := origin.date_order or _order_without_jumps(unordered):
+    if origin.date_order:
+        return origin.date_order
+    if order := _order_without_jumps(parts):
+        setting = origin.setting("date_order", order)
+        origin.note(
+            f"{place}: read {order}, since only then do the times run on without a jump. If that "
+            f"is right, giving the table as {setting} ends this warning."
+        )
         return order
     raise AmbiguousCellError(
         doubtful[0],
@@ -135,7 +214,11 @@ def _order_without_jumps(parts: dict[str, dict[str, str]]) -> str | None:
 
 def _moment(text: str, part: dict[str, str], order: str) -> datetime:
     how = ""
-    if "first" in part:
+    if "first" in part and order == "year-first":
+        part = part | {"year": part["first"], "day": part["year"]}
+        day, month = int(part["day"]), int(part["next"])
+        how = " when read year-first"
+    elif "first" in part:
         day, month = int(part["first"]), int(part["next"])
         day, month = (day, month) if order == "day-first" else (month, day)
         how = f" when read {order}, like the rest of its column"
@@ -143,7 +226,7 @@ def _moment(text: str, part: dict[str, str], order: str) -> datetime:
         day = int(part["day"])
         month = _MONTHS[part["name"].lower()] if "name" in part else int(part["month"])
     year = int(part["year"])
-    if len(part["year"]) == 2:
+    if len(part["year"]) <= 2:
         year += 2000 if year < 69 else 1900
     hour, minute = int(part["hour"] or 0), int(part["minute"] or 0)
     second = float((part["second"] or "0").replace(",", "."))

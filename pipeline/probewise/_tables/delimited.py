@@ -61,12 +61,26 @@ def _sniff(stream: IO[str], origin: Origin, needs_header: bool) -> Layout:
         raise InputError(f"{origin.name} is a web page, XML or JSON, not a table: save it as CSV")
     origin.separator = origin.options.separator or (declared[1] if declared else _separator(lines))
     sample = list(_rows(chain(lines, _lines(stream, origin)), 1, len(lines), origin))
+    if _lacks_name_of_row_names(sample, lines):
+        sample[0].cells.insert(0, "")
     layout = find_layout(sample, origin, needs_header=needs_header)
     data = (row.cells for row in sample if row.line >= layout.first_line)
     origin.decimal = evident_mark(
         cell.strip() for cell in islice(chain.from_iterable(data), 20_000)
     )
     return layout
+
+
+def _lacks_name_of_row_names(sample: list[Row], lines: list[str]) -> bool:
+    """R's write.table starts each row with its name, and gives that column no header."""
+    rows = [row for row in sample[1:] if not is_filler(row.cells)]
+    if not rows or any(len(row.cells) != len(sample[0].cells) + 1 for row in rows):
+        return False
+    header, names = sample[0].cells, [row.cells[0] for row in rows]
+    # A decimal comma in every row also makes one cell too many, so more must speak for R.
+    quoted = lines[0].startswith('"') and all(lines[r.line - 1].startswith('"') for r in rows)
+    is_filled = len(header) > 1 and any(row.cells[-1] for row in rows)
+    return is_filled and (names == header or (quoted and len(set(names)) == len(names)))
 
 
 def _separator(lines: list[str]) -> str:
@@ -101,6 +115,8 @@ def _separator(lines: list[str]) -> str:
             return ";"  # one named column with decimal commas
     if best is None and tail:
         words = [line.split() for line in tail]
+        if lines[0].startswith('" "') and all(len(row) > 1 for row in words):
+            return " "  # quoted names with blanks between them, as R writes
         if all(len(row) > 1 and all(map(is_value, row)) and ":" not in row[1] for row in words):
             grouped = all(map(marks_of, tail)) and len(lines[0].split()) != len(words[0])
             return "," if grouped else " "
@@ -127,7 +143,8 @@ def _rows(lines: Iterable[str], first_line: int, count: int, origin: Origin) -> 
         nonlocal exhausted
         for text in lines:
             if origin.separator == " ":  # as NumPy writes: aligned columns, and # for comments
-                text = "\n" if text.startswith("#") else text.replace("\t", " ").strip() + "\n"
+                text = '"# "' if text.startswith("#") else text.replace("\t", " ").strip()
+                text += "\n"
             yield text
         exhausted = True
 
@@ -149,16 +166,17 @@ def _rows(lines: Iterable[str], first_line: int, count: int, origin: Origin) -> 
 
 def _blocks(stream: IO[str], layout: Layout, origin: Origin) -> Iterator[Grid]:
     line = layout.first_line
-    yield grid_of([], layout.names, layout.width, origin)
+    yield grid_of([], layout, origin)
     while block := stream.read(BLOCK_CHARACTERS):
         block = repaired(block + next(_lines(stream, origin), ""))
         count = block.count("\n") + (not block.endswith("\n"))
         if (arrays := _parse_regular(block, count, layout.width, origin)) is not None:
-            yield without_empty_rows(Grid(layout.names, arrays, np.arange(line, line + count)))
+            grid = Grid(layout.names, arrays, np.arange(line, line + count))
+            yield without_empty_rows(grid).without_lines(origin.options.skip_lines)
             line += count
             continue
         rows = list(_rows(chain(io.StringIO(block), _lines(stream, origin)), line, count, origin))
-        yield grid_of(rows, layout.names, layout.width, origin)
+        yield grid_of(rows, layout, origin)
         line = rows[-1].line + 1 + sum(cell.count("\n") for cell in rows[-1].cells)
 
 

@@ -21,21 +21,31 @@ from probewise_algorithms.errors import InputError
 
 
 def read_matrix(
-    source: Any, options: ReadOptions | None = None, *, name: str | None = None, finite: bool = True
+    source: Any,
+    options: ReadOptions | None = None,
+    *,
+    name: str | None = None,
+    finite: bool = True,
+    notes: list[str] | None = None,
 ) -> Floats:
     """Shape (rows, columns), always: a flat list is one row.
 
     `source` is anything that `read_table` takes, an array, or nested lists. With `finite=False`
     gaps read as NaN and infinities are allowed, as bounds need.
     """
-    return read_labelled(source, options, name=name, finite=finite)[0]
+    return read_labelled(source, options, name=name, finite=finite, notes=notes)[0]
 
 
 def read_labelled(
-    source: Any, options: ReadOptions | None = None, *, name: str | None = None, finite: bool = True
+    source: Any,
+    options: ReadOptions | None = None,
+    *,
+    name: str | None = None,
+    finite: bool = True,
+    notes: list[str] | None = None,
 ) -> tuple[Floats, list[str], list[str]]:
     """As `read_matrix`, with the labels of the rows and of the columns; empty if there are none."""
-    origin = origin_of(source, options, name)
+    origin = origin_of(source, options, name, notes)
     if not (isinstance(source, str | os.PathLike | Mapping) or hasattr(source, "columns")):
         return _from_lists(source, name or "the matrix", finite), [], []
     grid = read_grid(source, origin, needs_header=False)
@@ -62,19 +72,30 @@ def _numeric_columns(grid: Grid, origin: Origin) -> tuple[list[Column], list[str
     """The columns of the matrix itself, under unique names, and the rows' labels if any."""
     names = grid.names or [""] * len(grid.arrays)
     counts = Counter(names)
+    found = [
+        Column(name if name and counts[name] == 1 else f"column {index + 1}", array, origin)
+        for index, (name, array) in enumerate(zip(names, grid.arrays, strict=True))
+    ]
+    for remark in grid.remarks:
+        found[remark.column].remarks.append(remark)
+    chosen = set(Table(found, grid.lines, origin).as_chosen().names)
     columns: list[Column] = []
     row_labels: list[str] = []
-    for index, (name, array) in enumerate(zip(names, grid.arrays, strict=True)):
-        column = Column(
-            name if name and counts[name] == 1 else f"column {index + 1}", array, origin
-        )
+    for index, (name, column) in enumerate(zip(names, found, strict=True)):
+        if column.name not in chosen:
+            continue
         texts = [text for text in distinct(column.text)[0] if text] if column.is_flat else ["0"]
         is_index = index == 0 and not name and any(names)
         has_words = any(text.lower() not in GAPS for text in texts) and not any(
             map(is_value, texts)
         )
         # Without a header only a first column can hold labels, and only beside several rows.
-        if is_index or (has_words and (any(names) or (index == 0 and len(array) > 1))):
+        if is_index or (has_words and (any(names) or (index == 0 and len(grid.lines) > 1))):
+            if row_labels:
+                remedy = origin.remedy("To end this warning", "ignore", [column.name])
+                origin.note(
+                    f"{origin.name}: the column {column.name!r} is left out as text.{remedy}"
+                )
             row_labels = row_labels or [unguard(tidy(text)) for text in texts]
         elif name or texts:
             columns.append(column)

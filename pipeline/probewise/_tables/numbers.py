@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -24,25 +25,29 @@ _SPELLINGS = {".": re.compile(_spelling(".", ",")), ",": re.compile(_spelling(",
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _ACCOUNTING = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.I)
+_UNUSUAL = re.compile(r"[-+]?(inf(inity)?|nan(\(.*\))?)|true|false", re.I)
 # A comma that cannot be a thousands separator.
 _DECIMAL_COMMA = r"^[-+]?(\d*,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+)$"
 WITH_UNIT = re.compile(r"[$€£¥] ?-?[\d.,]+|-?[\d.,]*\d ?(?:[$€£¥%°]|(?<= )[^\W\d])\S{0,7}")
 
 
-def parse_numbers(cells: pa.Array, origin: Origin) -> Floats:
-    """Trimmed text to numbers, NaN for gaps. Raises `CellError` at the first other cell."""
+def parse_numbers(cells: pa.Array, origin: Origin, name: str | None = None) -> Floats:
+    """Trimmed text to numbers, NaN for gaps. Raises `CellError` at the first other cell.
+
+    Guesses are noted if the column has a `name`.
+    """
     numbers = _parse_plain(cells, origin)
     if numbers is not None:
         return numbers
     texts, codes = distinct(cells)
-    parsed = parse_each(texts, origin)
+    parsed = parse_each(texts, origin, name)
     for text, number in zip(texts, parsed, strict=True):
         if number is None and text.lower() not in GAPS:
             raise CellError(text, f"is not a number{_advice(text, origin)}")
     return np.array([math.nan if number is None else number for number in parsed])[codes]
 
 
-def parse_each(texts: list[str], origin: Origin) -> list[float | None]:
+def parse_each(texts: list[str], origin: Origin, name: str | None = None) -> list[float | None]:
     """Each of a column's texts as a number, or None where it is not one."""
     if all(text.lower() in TRUTHS or not text for text in texts):
         return [float(TRUTHS[text.lower()]) if text else None for text in texts]
@@ -51,7 +56,16 @@ def parse_each(texts: list[str], origin: Origin) -> list[float | None]:
     if any(marks_of(text) for text in plain):
         plain = [_signed(text) for text in plain]
     mark = origin.options.decimal or _column_mark(texts, plain, origin)
-    return [_number(text, mark) for text in plain]
+    numbers = [_number(text, mark) for text in plain]
+    if name is not None:
+        _note_guesses(texts, numbers, mark, origin, name)
+    return numbers
+
+
+def could_be_number(text: str) -> bool:
+    """Whether any column could make a number of this."""
+    text = _signed(_plain(text))
+    return bool(marks_of(text) or _UNUSUAL.fullmatch(text))
 
 
 def marks_of(text: str) -> str:
@@ -91,8 +105,13 @@ def _column_mark(texts: list[str], plain: list[str], origin: Origin) -> str:
     if "." in examples or "," in examples:
         return "." if "." in examples else ","
     doubtful = examples.get(".,")
-    if doubtful is None or ("." in _plain(doubtful) and origin.separator in (",", None)):
+    if doubtful is None:
         return "."
+    if "." in _plain(doubtful) and origin.separator in (",", None):
+        is_workbook_with_commas = origin.separator is None and origin.decimal == ","
+        reading = f"{doubtful!r} has a decimal point"
+        if not is_workbook_with_commas or origin.keeps_old_reading(origin.name, reading):
+            return "."
     if origin.decimal:
         return origin.decimal
     if "." in _plain(doubtful) and origin.separator != ";":
@@ -103,6 +122,24 @@ def _column_mark(texts: list[str], plain: list[str], origin: Origin) -> str:
         f"could be {readings[0]} or {readings[1]}. For the first, give the table as "
         f'{origin.setting("decimal", ",")}; for the second, with decimal = "."',
     )
+
+
+def _note_guesses(
+    texts: list[str], numbers: list[float | None], mark: str, origin: Origin, name: str
+) -> None:
+    read = [(text, x) for text, x in zip(texts, numbers, strict=True) if x is not None]
+    place = origin.in_column(name)
+    for text, number in islice((pair for pair in read if _ACCOUNTING.fullmatch(pair[0])), 1):
+        origin.note(f"{place}: {text!r} is read as {number:g}, as accountants write it.")
+    # With decimal commas elsewhere, and none here, a point could be either mark.
+    if origin.decimal == "," and not origin.options.decimal and origin.separator in (",", None):
+        dotted = [(text, number) for text, number in read if "." in text or "," in text]
+        if dotted and all("." in text and marks_of(text) == ".," for text, _ in dotted):
+            setting = origin.setting("decimal", "." if mark == "," else ",")
+            origin.note(
+                f"{place}: {dotted[0][0]!r} is read as {dotted[0][1]:g}; other columns have "
+                f"decimal commas. If that is wrong, give the table as {setting}."
+            )
 
 
 def _plain(text: str) -> str:

@@ -3,14 +3,16 @@
 import difflib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from probewise._tables.arrays import from_ints
 from probewise._tables.column import Cell, Column, undecoded
 from probewise._tables.dates import Dates
-from probewise._tables.origin import CellError, Origin
+from probewise._tables.origin import CellError, Origin, listed
 from probewise._tables.text import UNDECODED, fold
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.errors import InputError
@@ -24,7 +26,7 @@ class Table:
         self.names = [column.name for column in columns]
         self._columns = list(columns)
         self._lines = lines
-        self._origin = origin
+        self.origin = origin
         self._by_folded_name: dict[str, list[Column]] = {}
         for column in columns:
             self._by_folded_name.setdefault(fold(column.name), []).append(column)
@@ -40,9 +42,9 @@ class Table:
         matches = self._matches(name)
         return matches[0].name if matches else None
 
-    def where(self, row: int) -> str:
-        """A row, counted from 0, as its author would look for it: "file.csv, line 12"."""
-        return self._origin.at(int(self._lines[row]))
+    def where(self, *rows: int) -> str:
+        """Rows, counted from 0, as their author would look for them: "file.csv, line 12"."""
+        return self.origin.at(*self._lines[list(rows)].tolist())
 
     def column(self, name: str) -> NDArray[Any]:
         """int64, float64 with NaN for gaps, datetime64[us] with NaT, or objects: str and None."""
@@ -75,10 +77,49 @@ class Table:
         with self._reading(name) as column:
             return column.cells()
 
+    def results(self, name: str) -> list[float | str | None]:
+        """Each cell whatever the others hold: a number, None for any gap, or its text."""
+        with self._reading(name) as column:
+            return column.results()
+
+    def settings(self, names: Sequence[str] | None = None) -> dict[str, list[Cell]]:
+        """The cells of variables, none of them blank. By default, of every column in use."""
+        columns = {name: self.cells(name) for name in names or self.without_empty().names}
+        for name, cells in columns.items():
+            if None in cells:
+                remedy = self.origin.remedy("If the column is no variable", "ignore", [name])
+                blank = f"{self.where(cells.index(None))}: {name!r} is blank"
+                raise InputError(f"{blank}.{remedy}".removesuffix("."))
+        return columns
+
+    def take(self, rows: Ints) -> "Table":
+        """Only these rows."""
+        columns = [replace(c, array=c.array.take(from_ints(rows))) for c in self._columns]
+        return Table(columns, self._lines[rows], self.origin)
+
+    def without(self, names: Sequence[str]) -> "Table":
+        """All but the columns with these names."""
+        unwanted = {column for name in names for column in self._matches(name)}
+        return Table([c for c in self._columns if c not in unwanted], self._lines, self.origin)
+
+    def without_empty(self) -> "Table":
+        """All but the columns that have a name and no cells, which are noted."""
+        empty = [c.name for c in self._columns if len(self) and c.is_flat and c.is_empty]
+        if empty:
+            remedy = self.origin.remedy("To end this warning", "ignore", empty)
+            self.origin.note(f"{self.name}: left out as empty: {listed(empty)}.{remedy}")
+        return self.without(empty)
+
+    def as_chosen(self) -> "Table":
+        """The columns that the keys `columns` and `ignore` leave. A misspelled name is an error."""
+        options = self.origin.options
+        self.select([name for name in options.named_columns if not self._matches(name)])
+        return (self.select(options.columns) if options.columns else self).without(options.ignore)
+
     def select(self, names: Sequence[str]) -> "Table":
         """Only these columns."""
         columns = {id(column): column for column in map(self._get, names)}
-        return Table(list(columns.values()), self._lines, self._origin)
+        return Table(list(columns.values()), self._lines, self.origin)
 
     def _matches(self, name: str) -> list[Column]:
         similar = self._by_folded_name.get(fold(name), [])
@@ -90,8 +131,8 @@ class Table:
             count = len(matches)
             raise InputError(f"{self.name} has {count} columns named {name!r}: rename all but one")
         suspects = [matches[0].name] if matches else self.names if not name.isascii() else []
-        if any(UNDECODED in suspect for suspect in suspects) and not self._origin.options.encoding:
-            raise InputError(f"{self.name}: the header {undecoded(self._origin)}")
+        if any(UNDECODED in suspect for suspect in suspects) and not self.origin.options.encoding:
+            raise InputError(f"{self.name}: the header {undecoded(self.origin)}")
         if not matches:
             raise InputError(
                 f"{self.name} has no column {name!r}.{self._suggestion(name)} "
@@ -117,6 +158,8 @@ class Table:
             raise InputError(
                 f"{self.name}: column {name!r} holds {kind}, not numbers, dates or text"
             )
+        for _, lines, text in column.remarks:
+            self.origin.note(f"{self.origin.at(*lines)}, column {column.name!r}: {text}.")
         try:
             yield column
         except CellError as error:

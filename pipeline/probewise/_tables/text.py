@@ -10,10 +10,13 @@ UNDECODED = "\ufffd"
 GAPS = frozenset({"", "na", "n/a", "#n/a", "n.a.", "nan", "nat", "<na>", "null", "none", "-", "?"})
 TRUTHS = {"true": True, "false": False}
 
+WEEKDAY = r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\.?,? "
+
 _NUMBER = re.compile(
     r"[-+(\u2212\u2013]?[$€£¥]?[.,]?\d[\d.,'\u2019 ]*(e[-+]?\d+)?[-)%]?|[-+]?inf(inity)?", re.I
 )
 _DATE = re.compile(
+    rf"(?:{WEEKDAY})?"
     r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
     r"|\d{1,2}\.?[- /]?[a-z]{3,9}\.?[- /,]*\d{2,4}"
     r"|[a-z]{3,9}\.? \d{1,2},? \d{4})([T ,_].*)?|\d{1,2}:\d\d(:\d\d)?",

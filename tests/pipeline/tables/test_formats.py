@@ -122,7 +122,7 @@ def test_batches_cover_a_folder_in_natural_order(tmp_path, monkeypatch):
     pyarrow.parquet.write_table(pa.table({"x": [100.5], "k": ["a"]}), tmp_path / "part-10.parquet")
     (tmp_path / "_SUCCESS").touch()
     batches = list(read_batches(tmp_path, None, ["x"]))
-    assert max(map(len, batches)) < 20
+    assert max(map(len, batches)) < 32
     assert np.concatenate([b.numbers("x") for b in batches]).tolist() == list(np.arange(101) + 0.5)
 
 

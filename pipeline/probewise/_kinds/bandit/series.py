@@ -1,5 +1,6 @@
 """A user's table as a series per arm, on an even time axis."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ _DAY = 86_400 * 10**6
 # Names of columns that may count the rows.
 _COUNTERS = {"", "t", "time", "step", "index", "period", "row", "id"}
 _COUNTERS |= {"minute", "hour", "day", "week", "month", "year"}
+_SUMMARY = re.compile(r"(^|[\W_])(totals?|sum|summe|gesamt|average|avg|mean)($|[\W_])", re.I)
 # In fewer rows than this, rewards may rise by ones by chance.
 _FEWEST_RISES = 7
 
@@ -37,6 +39,9 @@ def read_series(table: Table, wanted: Sequence[str] | None) -> Series:
     warnings = []
     if wanted is None:
         wanted, left_out = _arms(table, columns)
+        for name, what in _summaries(table, wanted).items():
+            wanted.remove(name)
+            left_out[name] = f"is the {what} of the other arms"
         warnings = [
             f"{table.name}: the column {name!r} is not taken for an arm, as it {why}. "
             "Name the arms in problem.alternatives."
@@ -66,7 +71,7 @@ def _arms(table: Table, columns: dict[str, np.ndarray]) -> tuple[list[str], dict
     arms, left_out = [], {}
     for name, cells in columns.items():
         if _counts(name, cells):
-            if not _is_monotone(cells):
+            if name.lower() not in _COUNTERS or not _is_monotone(cells):
                 left_out[name] = "seems to count time"
         elif cells.dtype.kind in "if":
             arms.append(name)
@@ -77,12 +82,45 @@ def _arms(table: Table, columns: dict[str, np.ndarray]) -> tuple[list[str], dict
             f"{table.name} has {len(arms):,} columns of numbers; it needs one for each of 1 to "
             f"{MOST_ARMS:,} arms. Name them in problem.alternatives"
         )
-    if len(arms) == 1 and left_out:
+    if len(arms) == 1 and any(not _is_monotone(columns[name]) for name in left_out):
         raise InputError(
             f"{table.name}: only {arms[0]!r} holds rewards. The table needs one row per step and "
             "one column per arm: pivot it, or name the arms' columns in problem.alternatives"
         )
     return arms, left_out
+
+
+def _summaries(table: Table, arms: list[str]) -> dict[str, str]:
+    """The columns that add up or average the others, by name and by their numbers alike."""
+    values = {name: table.numbers(name, missing=True) for name in arms}
+    parts = [name for name in arms if not _SUMMARY.search(name)]
+    if len(parts) < 2:  # such as "total_north", "total_south"
+        parts = arms
+    total = np.nansum([values[name] for name in parts], axis=0)
+    found = {}
+    for name, own in values.items():
+        place = table.origin.in_column(name)
+        # What a column without such a name would be the sum of.
+        others = total - np.nan_to_num(own) if name in parts else total
+        if len(parts) - (name in parts) < 2:
+            continue
+        is_sum, is_mean = _agree(own, others), _agree(own, others / len(parts))
+        if name not in parts and (is_sum or is_mean):
+            if not table.origin.keeps_old_reading(place, "this summary is an arm"):
+                found[name] = "sum" if is_sum else "average"
+        elif is_sum or name not in parts:
+            table.origin.note(
+                f"{place}: taken for an arm, but it may sum up the others. Name the arms in "
+                "problem.alternatives."
+            )
+    return found
+
+
+def _agree(shown: Floats, computed: Floats) -> bool:
+    """Up to the rounding of a spreadsheet's display."""
+    known = ~np.isnan(shown)
+    error = np.abs(shown - computed)[known].sum()
+    return bool(error < 0.005 * np.abs(shown[known]).sum())
 
 
 def _readable(table: Table, *, strict: bool) -> dict[str, np.ndarray]:
@@ -112,7 +150,8 @@ def _counts(name: str, cells: np.ndarray) -> bool:
 
 
 def _is_monotone(cells: np.ndarray) -> bool:
-    return bool((np.diff(cells) > 0).all() or (np.diff(cells) < 0).all())
+    is_numbers = cells.dtype.kind in "if"
+    return is_numbers and bool((np.diff(cells) > 0).all() or (np.diff(cells) < 0).all())
 
 
 def _steps(table: Table, clock: str, most: int) -> Ints:

@@ -5,7 +5,9 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+from probewise._core.rows import Rows
 from probewise._kinds.stream.arrivals import Arrivals, version_of
 from probewise._kinds.stream.columns import Columns
 from probewise._kinds.stream.cursor import Bookmark
@@ -13,6 +15,8 @@ from probewise._kinds.stream.feeds import Feed, Place, Reader
 from probewise._study.code import Home
 from probewise._tables import ReadOptions, Table, read_batches
 from probewise_algorithms.arrays import Floats
+
+_MOST_NOTES = 10
 
 
 class FileFeed(Feed):
@@ -33,6 +37,8 @@ class FileFeed(Feed):
         self.only = None if path.is_dir() else path.name
         folder = path.parent if self.only else path
         self._home, self._options = home, options
+        # What the reader has said so far about the file that is open.
+        self._notes: list[str] = []
         # A job's copy of the study's folder lies elsewhere on each node.
         self._folder = folder.relative_to(home.path) if folder.is_relative_to(home.path) else folder
 
@@ -49,17 +55,27 @@ class FileFeed(Feed):
 
     def where(self, name: str, row: int) -> str:
         rest = row
-        for table in self._tables(name):
+        for table in self._tables(name, []):
             if rest < len(table):
                 return table.where(rest)
             rest -= len(table)
         return f"{name}, row {row + 1}"
 
     def _pieces(self, name: str) -> Iterator[Floats]:
-        return map(self.columns.of_table, self._tables(name))
+        self._notes = []
+        return map(self.columns.of_table, self._tables(name, self._notes))
 
-    def _tables(self, name: str) -> Iterator[Table]:
-        return read_batches(self.folder / name, self._options, self.columns.needed)
+    def _tables(self, name: str, notes: list[str]) -> Iterator[Table]:
+        return read_batches(self.folder / name, self._options, self.columns.needed, notes)
+
+    def _read(self, name: str, start: int, checksum: int, size: int) -> dict[str, Any]:
+        """The notes go into the journal, since a task may read the file, and a replay does not."""
+        self.cursor(name, Bookmark(start, checksum)).has_more()
+        known = len(self._notes)
+        answer = super()._read(name, start, checksum, size)
+        if self._notes and (not start or answer["finished"] or len(self._notes) > known):
+            answer["notes"] = "\n".join(self._notes)
+        return answer
 
 
 class _FileReader(Reader):
@@ -71,6 +87,21 @@ class _FileReader(Reader):
         # Versions of files in which a look found no unread rows.
         self._spent: set[str] = set()
         self._idle_since = math.inf
+        self._notes: dict[str, str] = {}
+
+    def note(self, observations: Rows) -> None:
+        super().note(observations)
+        if "notes" in observations:
+            pairs = zip(observations["file"], observations["notes"], strict=True)
+            self._notes |= {name: notes for name, notes in pairs if notes}
+
+    def warnings(self) -> list[str]:
+        """What was left out of the files, or guessed."""
+        lines = [line for notes in self._notes.values() for line in notes.split("\n")]
+        if (more := len(lines) - _MOST_NOTES) > 0:
+            where = "the column `notes` of the observations"
+            lines[_MOST_NOTES:] = [f"{more:,} more warnings about the files are in {where}."]
+        return lines
 
     def next(self) -> tuple[str, Bookmark] | None:
         found = self._under_way() or self._from_queue()

@@ -134,7 +134,7 @@ def test_a_row_counter_is_no_arm(tmp_path):
 @pytest.mark.parametrize(
     ("name", "cells", "is_arm", "warns"),
     [
-        ("Week no", np.arange(30), False, False),
+        ("Week no", np.arange(30), False, True),
         ("Unnamed: 0", np.arange(30), False, False),
         ("week", np.arange(40, 70) % 52 + 1, False, True),
         ("month", np.arange(30) // 10 + 1, False, True),
