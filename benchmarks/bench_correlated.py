@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 from harness import Figure, finished, in_own_process, main, public_data, timed
 
-from probewise_algorithms.correlated import functions
-from probewise_algorithms.correlated.envelope import log_envelope_gain
-from probewise_algorithms.kriging.belief import KrigingBelief
-from probewise_algorithms.kriging.fitting import Settings
+from probewise_algorithms.acquisition.envelope import log_envelope_gain
+from probewise_algorithms.models.belief import KrigingBelief
+from probewise_algorithms.models.fitting import Settings
+from probewise_algorithms.problems import functions
 
 BUDGET, REPEATS, SEED = 50, 200, 2013
 DOMAINS = {

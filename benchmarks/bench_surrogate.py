@@ -3,7 +3,7 @@
 import numpy as np
 from harness import Figure, finished, main, timed
 
-from probewise_algorithms.kriging.model import Hyperparameters, Kriging
+from probewise_algorithms.models.kriging import Hyperparameters, Kriging
 
 REPEATS, POINTS = 200, 200
 

@@ -23,13 +23,13 @@ def page() -> str:
     lines = ["", "## Top level", "", *_HEAD, *_rows(Study)]
     lines += ["", "## Ranges", "", Range.__doc__ or "", "", *_HEAD, *_rows(Range)]
     for kind in sorted(registry.kinds(), key=lambda kind: kind != "select"):
-        founder = registry.founder(kind)
-        lines += ["", f"## {kind}", "", f"To {founder.summary}: see [{kind}.md]({kind}.md)."]
-        lines += ["", *_HEAD, *_rows(registry.resolve(founder.problem), "problem.")]
-        if founder.stop:
-            lines += _rows(registry.resolve(founder.stop), "stop.")
-        lines += _entries(f"Policies for {kind}", "name", registry.policies(kind))
-        lines += _entries(f"Built-in problems for {kind}", "builtin", registry.builtins(kind))
+        family = registry.family(kind)
+        lines += ["", f"## {kind}", "", f"To {family.summary}: see [{kind}.md]({kind}.md)."]
+        lines += ["", *_HEAD, *_rows(registry.resolve(family.problem), "problem.")]
+        if family.stop:
+            lines += _rows(registry.resolve(family.stop), "stop.")
+        lines += _entries(f"Policies for {kind}", "name", family.policies)
+        lines += _entries(f"Built-in problems for {kind}", "builtin", family.builtins)
     return PAGE.read_text("utf-8").partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
 
 

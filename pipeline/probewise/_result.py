@@ -65,7 +65,7 @@ class Result:
 
     def model(self, policy: str | None = None) -> Any:
         """The fitted model of a kind that has one, for the first policy unless one is named."""
-        if not (loader := registry.founder(self.summary["kind"]).model):
+        if not (loader := registry.family(self.summary["kind"]).model):
             raise InputError(f"a {self.summary['kind']} study has no model to load")
         return registry.resolve(loader)(self, self._label(policy))
 

@@ -10,13 +10,11 @@ import probewise
 from probewise._engine import runner
 from probewise._kinds import registry
 from support import assert_same_tables, run
+from support.policy_cases.search import SEARCHES
 
-POLICIES = [
-    (family.report.partition(".")[0], name)
-    for kind in registry.kinds()
-    for family in registry.families(kind)
-    for name in family.policies
-]
+POLICIES = [(kind, name) for kind in registry.kinds() for name in registry.family(kind).policies]
+POLICIES = [("search" if name in SEARCHES else kind, name) for kind, name in POLICIES]
+POLICIES += [("search", "auto")]
 
 
 @pytest.fixture(scope="module", params=POLICIES, ids="-".join)

@@ -49,7 +49,7 @@ def _policy_list() -> str:
     return "\n\n".join(
         f"\b\nPolicies for kind = {kind}:\n"
         + "\n".join(
-            f"  {name:<22}{entry.summary}" for name, entry in registry.policies(kind).items()
+            f"  {name:<22}{entry.summary}" for name, entry in registry.family(kind).policies.items()
         )
         for kind in registry.kinds()
     )

@@ -139,8 +139,8 @@ class Method:
 class Policy(Protocol):
     """A policy's options: a `Keys` model of what its `[[policy]]` table may hold."""
 
-    def method(self, setup: Any) -> Method | None:
-        """The policy for this kind's Setup. None leaves it to another family's of the same name."""
+    def method(self, setup: Any) -> Method:
+        """The policy for this kind's Setup, or an InputError that says what to use instead."""
 
 
 class Problem(Protocol):

@@ -18,22 +18,19 @@ class Entry:
 
 @dataclass(frozen=True)
 class Family:
-    """What a `catalog.py` offers as FAMILY.
-
-    One family founds a kind by giving its `problem` keys. Others may extend the kind; they are
-    asked first, and pass by returning None from `prepare` or from a policy's `method`.
-    """
+    """What a kind's `catalog.py` offers as FAMILY."""
 
     kind: str
-    policies: Mapping[str, Entry]
-    # (Result) -> Iterable[Section]
-    report: str
+    summary: str
+    # The `Keys` of `[problem]`.
+    problem: str
     # (Study, the checked problem keys, Sources) -> Setup
-    prepare: str = ""
+    prepare: str
+    policies: Mapping[str, Entry]
+    # (Result) -> Iterable[Opening | Section]
+    report: str
     builtins: Mapping[str, Entry] = field(default_factory=dict)
-    # The founder's alone, from here on.
-    summary: str = ""
-    problem: str = ""
+    # The `Keys` of `[stop]`.
     stop: str = ""
     # (UserCode, options, Setup) -> Method, for a policy named "file.py:Name"
     own_policy: str = ""
@@ -55,27 +52,9 @@ def resolve(target: str) -> Any:
 
 def kinds() -> list[str]:
     """The values that `kind` may take."""
-    return [family.kind for family in _discover() if family.problem]
+    return [entry.kind for entry in _discover()]
 
 
-def families(kind: str) -> list[Family]:
-    """The families of a kind, its founder last."""
-    return sorted((f for f in _discover() if f.kind == kind), key=lambda f: bool(f.problem))
-
-
-def founder(kind: str) -> Family:
-    """The family that defines a kind's problem keys."""
-    return families(kind)[-1]
-
-
-def policies(kind: str) -> dict[str, Entry]:
-    """A kind's policies by name, its founder's first."""
-    found: dict[str, Entry] = {}
-    for family in reversed(families(kind)):
-        found |= {name: entry for name, entry in family.policies.items() if name not in found}
-    return found
-
-
-def builtins(kind: str) -> dict[str, Entry]:
-    """A kind's built-in problems by name."""
-    return {name: entry for f in reversed(families(kind)) for name, entry in f.builtins.items()}
+def family(kind: str) -> Family:
+    """What a kind offers."""
+    return next(entry for entry in _discover() if entry.kind == kind)

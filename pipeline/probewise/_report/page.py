@@ -60,10 +60,9 @@ def _parts(result: Result) -> Iterator[Opening | Section]:
         yield comparison.opening(result)
     yield from common.comparison(result)
     drawn: set[str] = set()
-    for family in reversed(registry.families(result.summary["kind"])):
-        for part in registry.resolve(family.report)(result):
-            if isinstance(part, Section):
-                drawn.update(part.curves)
-            yield part
+    for part in registry.resolve(registry.family(result.summary["kind"]).report)(result):
+        if isinstance(part, Section):
+            drawn.update(part.curves)
+        yield part
     yield from common.progress(result, drawn)
     yield from common.failures(result)

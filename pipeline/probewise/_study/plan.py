@@ -1,7 +1,7 @@
 """A study made ready to run: its problem loaded and its policies configured."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -51,15 +51,19 @@ class Plan:
         return self.keeps_observations or not self.is_comparison
 
 
-def make_plan(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Plan:
+def make_plan(
+    study: StudyLike,
+    overrides: Mapping[str, Any] | None = None,
+    sources: Callable[[Path], Sources] = Sources,
+) -> Plan:
     """Checks a study file or mapping. Every mistake in it is an InputError."""
     if isinstance(study, Mapping):
-        return plan_of(study, Sources(Path.cwd()), "study", overrides)
+        return plan_of(study, sources(Path.cwd()), "study", overrides)
     if not isinstance(study, str | os.PathLike):
         raise InputError(f"a study is a path or a dict; found {type(study).__name__}")
     path = Path(study)
     try:
-        return plan_of(read_toml(path), Sources(path.parent), path.stem, overrides)
+        return plan_of(read_toml(path), sources(path.parent), path.stem, overrides)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -104,22 +108,18 @@ def _prepare(study: Study, sources: Sources) -> Setup:
         raise InputError(
             f"kind: unknown kind {study.kind!r}; {nearest(study.kind, registry.kinds())}"
         )
-    founder = registry.founder(study.kind)
-    if study.stop is not None and not founder.stop:
+    family = registry.family(study.kind)
+    if study.stop is not None and not family.stop:
         raise InputError(f"stop: a {study.kind} study has no stopping rule; remove the table")
-    problem = check(registry.resolve(founder.problem), study.problem, "problem")
-    setups = (
-        registry.resolve(family.prepare)(study, problem, sources)
-        for family in registry.families(study.kind)
-        if family.prepare
-    )
-    return next(setup for setup in setups if setup is not None)
+    problem = check(registry.resolve(family.problem), study.problem, "problem")
+    setup: Setup = registry.resolve(family.prepare)(study, problem, sources)
+    return setup
 
 
 def _configure(
     kind: str, table: dict[str, Any], setup: Setup, sources: Sources, place: str
 ) -> tuple[str, Method]:
-    options = dict(table)
+    options, family = dict(table), registry.family(kind)
     name = options.pop("name", None)
     if name is None:
         raise InputError(f"{place}.name: this key is required")
@@ -129,19 +129,15 @@ def _configure(
     if not isinstance(label, str) or not 0 < len(label) <= 200:
         raise InputError(f"{place}.label: should be text of 1 to 200 characters; found {label!r}")
     if own:
-        if not (adapter := registry.founder(kind).own_policy):
+        if not (adapter := family.own_policy):
             raise InputError(f"{place}.name: a {kind} study takes built-in policies only")
         code = sources.code(name, f"{place}.name")
         return label, registry.resolve(adapter)(code, options, setup)
-    entries = [f.policies[name] for f in registry.families(kind) if name in f.policies]
-    if not entries:
-        hint = nearest(name, registry.policies(kind))
+    if name not in family.policies:
+        hint = nearest(name, family.policies)
         raise InputError(f"{place}.name: a {kind} study has no policy {name!r}; {hint}")
-    for entry in entries:
-        policy = check(registry.resolve(entry.target), options, place)
-        try:
-            if (method := policy.method(setup)) is not None:
-                return label, method
-        except InputError as error:
-            raise InputError(f"{place} ({name}): {error}") from None
-    raise InputError(f"{place}: the policy {name!r} does not apply to this problem")
+    policy = check(registry.resolve(family.policies[name].target), options, place)
+    try:
+        return label, policy.method(setup)
+    except InputError as error:
+        raise InputError(f"{place} ({name}): {error}") from None

@@ -19,9 +19,7 @@ from support.studies import by_hand, noisy, on_disk, simulated
 
 pytestmark = [pytest.mark.ray, pytest.mark.usefixtures("ray_cluster")]
 
-FAMILIES = [
-    f.report.partition(".")[0] for kind in registry.kinds() for f in registry.families(kind)
-]
+FAMILIES = [*registry.kinds(), "search"]
 SLOW = "time.sleep(0.01)\nopen('pids', 'a').write(f'{os.getpid()} ')\nreturn x['n'] + rng.normal()"
 
 

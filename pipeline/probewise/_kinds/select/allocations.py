@@ -8,10 +8,10 @@ import numpy as np
 
 from probewise._core.contract import Method
 from probewise._kinds.select.evidence import Evidence
-from probewise._kinds.select.landscape import FixedTruth
 from probewise._kinds.select.learner import IndependentLearner, InformedRule, Strategy
-from probewise._kinds.select.setup import SelectSetup
 from probewise._kinds.select.spectral import Spectral
+from probewise._problem.source import FixedTruth
+from probewise._problem.statement import Statement
 from probewise._study.keys import Count, Keys, Probability
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
@@ -30,20 +30,13 @@ _CELLS_PER_COHORT = 25_000
 MOST_POSTERIORS = 5000
 
 
-def lanes_for(setup: SelectSetup) -> int:
+def lanes_for(setup: Statement) -> int:
     """How many repeats to step together."""
-    cells = _CELLS_PER_COHORT if setup.question.utility is None else MOST_POSTERIORS
+    cells = _CELLS_PER_COHORT if setup.outcomes.utility is None else MOST_POSTERIORS
     return max(cells // len(setup.alternatives), 1)
 
 
-def listed(setup: object) -> SelectSetup:
-    """The setup, if it has a list of alternatives."""
-    if not isinstance(setup, SelectSetup):
-        raise InputError("this policy needs problem.alternatives; it cannot search a box")
-    return setup
-
-
-def check_posteriors_fit(setup: SelectSetup) -> None:
+def check_posteriors_fit(setup: Statement) -> None:
     """For a policy that keeps the posterior of every alternative's utility."""
     if len(setup.alternatives) > MOST_POSTERIORS:
         raise InputError(
@@ -60,28 +53,35 @@ class Allocation(Keys):
     spectral: Spectral | None = None
     """Choose by the spectral index, which lets similar alternatives inform each other."""
 
-    # The keys of `Question.special` that its allocation takes into account.
+    # The keys of `Statement.special` that it accepts, and those that its allocation heeds.
+    supports: ClassVar[tuple[str, ...]] = (
+        "[stop]",
+        "problem.utility",
+        "problem.constraints",
+        "problem.best",
+    )
     serves: ClassVar[tuple[str, ...]] = ()
 
     def rule(self) -> Rule:
         """How trials are allocated after the first stage."""
         raise NotImplementedError
 
-    def strategy(self, setup: SelectSetup, first_stage: int) -> Strategy:
+    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
         """How it allocates and chooses. A policy that needs more than a `rule` overrides this."""
         return Strategy(first_stage, on_means(self.rule()))
 
-    def method(self, setup: SelectSetup) -> Method:
-        strategy = self.strategy(listed(setup), self.first_stage_for(setup))
+    def method(self, setup: Statement) -> Method:
+        setup.require(self.supports)
+        strategy = self.strategy(setup, self.first_stage_for(setup))
         if self.spectral is not None:
             strategy = replace(strategy, score=self.spectral.index(setup))
         note = ""
-        if ignored := [key for key in setup.question.special if key not in self.serves]:
+        if ignored := [key for key in setup.special if key not in self.serves]:
             note = f"allocates trials without regard to {' and '.join(ignored)}, unlike auto."
         start = partial(IndependentLearner, setup, strategy)
         return Method(start, batch=None, lanes=lanes_for(setup), note=note)
 
-    def first_stage_for(self, setup: SelectSetup) -> int:
+    def first_stage_for(self, setup: Statement) -> int:
         """The first stage, which the budget must cover."""
         size, least = len(setup.alternatives), self._least_first_stage(setup)
         if self.first_stage is not None and self.first_stage < least:
@@ -94,11 +94,11 @@ class Allocation(Keys):
             )
         return first_stage
 
-    def _default_first_stage(self, setup: SelectSetup) -> int:
+    def _default_first_stage(self, setup: Statement) -> int:
         return 5 if setup.budget is None else min(setup.budget // (3 * len(setup.alternatives)), 10)
 
-    def _least_first_stage(self, setup: SelectSetup) -> int:
-        return 2 if setup.noise_variance is None or setup.question.constraints else 1
+    def _least_first_stage(self, setup: Statement) -> int:
+        return 2 if setup.noise_variance is None or setup.outcomes.constraints else 1
 
 
 def on_means(rule: Rule) -> InformedRule:
@@ -114,8 +114,8 @@ class Equal(Allocation):
     def rule(self) -> Rule:
         return equal
 
-    def _least_first_stage(self, setup: SelectSetup) -> int:
-        utility = setup.question.utility
+    def _least_first_stage(self, setup: Statement) -> int:
+        utility = setup.outcomes.utility
         return 2 if utility and utility.uses_sd and setup.noise_variance is None else 1
 
 
@@ -125,7 +125,7 @@ class Ocba(Allocation):
     variant: Literal["most-starving", "batched", "oracle"] = "most-starving"
     """One by one to the furthest below its share, a batch at once, or by the true means."""
 
-    def strategy(self, setup: SelectSetup, first_stage: int) -> Strategy:
+    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
         rule: Rule = ocba.batched if self.variant == "batched" else ocba.most_starving
         if self.variant == "oracle":
             if not isinstance(setup.truth, FixedTruth) or setup.noise_variance is None:
@@ -156,8 +156,8 @@ class TopTwo(Allocation):
 
     serves = ("problem.utility",)
 
-    def strategy(self, setup: SelectSetup, first_stage: int) -> Strategy:
-        if setup.question.utility is None:
+    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
+        if setup.outcomes.utility is None:
             return Strategy(first_stage, on_means(partial(top_two, beta=self.beta)))
         check_posteriors_fit(setup)
         return Strategy(first_stage, self._on_utility, score=_posterior_medians)
@@ -171,7 +171,7 @@ class OcbaM(Allocation):
 
     serves = ("problem.utility", "problem.constraints", "problem.best")
 
-    def strategy(self, setup: SelectSetup, first_stage: int) -> Strategy:
+    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
         return Strategy(first_stage, _at_the_boundary)
 
 
@@ -182,4 +182,4 @@ def _posterior_medians(evidence: Evidence) -> Floats:
 def _at_the_boundary(evidence: Evidence, outlook: Outlook) -> None:
     estimates = np.where(outlook.count > 0, evidence.estimates(), 0.0)
     outlook = replace(outlook, mean=estimates, variance=evidence.variances())
-    boundary(outlook, evidence.question.best, evidence.slacks(), evidence.slack_variances())
+    boundary(outlook, evidence.outcomes.best, evidence.slacks(), evidence.slack_variances())

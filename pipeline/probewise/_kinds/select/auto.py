@@ -1,18 +1,20 @@
-"""The default policy for independent alternatives."""
+"""The default policy."""
 
 from dataclasses import replace
 
-from probewise._core.contract import Method
+from probewise._core.contract import Method, Policy
 from probewise._kinds.select.allocations import (
     MOST_POSTERIORS,
     Allocation,
     Equal,
     OcbaM,
     TopTwo,
-    listed,
 )
 from probewise._kinds.select.in_rounds import Elimination, KimNelson, Screening
-from probewise._kinds.select.setup import SelectSetup
+from probewise._kinds.select.search.sizes import MOST_KRIGED, most_trials
+from probewise._problem.bounds import Bounds
+from probewise._problem.features import Features
+from probewise._problem.statement import Statement
 from probewise._study.keys import Keys
 
 # Up to about these numbers, pairing beats screening, and a sequential rule matches elimination.
@@ -21,20 +23,54 @@ _FEW, _FEW_WITH_COMMON_NUMBERS = 25, 2000
 _MANY = 2000
 # Up to this many trials each, a first stage that estimates every variance takes too much.
 _TIGHT = 20
+# Up to this many trials per alternative, sample means are too poor to stand alone.
+_FEW_EACH = 4
+# A step of kriging takes milliseconds, which a larger budget suggests the simulator does not.
+_MODEST_BUDGET = 1000
+_FEWEST_KRIGED, _MANY_BY_HAND = 10, 30
 
 
 class Auto(Keys):
-    """Chooses by the question, the number of alternatives and the budget."""
+    """Chooses by the space, the outcomes and the budget."""
 
-    def method(self, setup: SelectSetup) -> Method:
-        choose = _for_a_budget if listed(setup).question.stop is None else _for_a_guarantee
-        policy, why = choose(setup)
+    def method(self, setup: Statement) -> Method:
+        policy: Policy
+        if reason := _reason_to_search(setup):
+            # Imported late: most studies never need SciPy's optimisers.
+            from probewise._kinds.select.search.policies import KrigingKg
+
+            policy, why = KrigingKg(), f"kriging-kg, because {reason}"
+        else:
+            policy, why = (_for_a_budget if setup.stop is None else _for_a_guarantee)(setup)
         return replace(policy.method(setup), note=f"chose {why}.")
 
 
-def _for_a_guarantee(setup: SelectSetup) -> tuple[Allocation, str]:
+def _reason_to_search(setup: Statement) -> str | None:
+    if isinstance(setup.space, Bounds):
+        return "the choice lies in a box, where each trial must inform its neighbours"
+    size, budget = len(setup.space), setup.budget
+    if setup.special or not _is_short(budget, size) or not Features.of(setup.space).related:
+        return None
+    trials = "trials by hand" if budget is None else f"{budget:,} trials"
+    return f"{trials} are few for {size:,} alternatives, so each must inform its neighbours"
+
+
+def _is_short(budget: int | None, size: int) -> bool:
+    if size > MOST_KRIGED:
+        return False
+    if budget is None:
+        return size >= _MANY_BY_HAND
+    if budget > (most_trials(size) or budget):
+        return False
+    # Below two trials each the independent policies cannot start at all.
+    return budget < 2 * size or (
+        size >= _FEWEST_KRIGED and budget <= min(_FEW_EACH * size, _MODEST_BUDGET)
+    )
+
+
+def _for_a_guarantee(setup: Statement) -> tuple[Allocation, str]:
     size = len(setup.alternatives)
-    if others := setup.question.special[1:]:
+    if others := setup.special[1:]:
         return Screening(), f"screening, because its guarantee extends to {' and '.join(others)}"
     if setup.common_random_numbers and size <= _FEW_WITH_COMMON_NUMBERS:
         return KimNelson(), "kim-nelson, because common random numbers cancel in its differences"
@@ -45,19 +81,19 @@ def _for_a_guarantee(setup: SelectSetup) -> tuple[Allocation, str]:
     return Screening(), f"screening, because it dismisses most of {size:,} alternatives cheaply"
 
 
-def _for_a_budget(setup: SelectSetup) -> tuple[Allocation, str]:
-    question, size, budget = setup.question, len(setup.alternatives), setup.budget
+def _for_a_budget(setup: Statement) -> tuple[Allocation, str]:
+    outcomes, size, budget = setup.outcomes, len(setup.alternatives), setup.budget
     if budget is not None and size > _MANY:
         return Elimination(), f"elimination, because it takes {size:,} alternatives in a few rounds"
     tight = budget is not None and budget <= _TIGHT * size
     # Rounds would keep someone who answers by hand waiting for the last result of each.
-    if tight and setup.problem is not None and not (question.utility or question.constraints):
+    if tight and setup.problem is not None and not (outcomes.utility or outcomes.constraints):
         if size > _FEW:
             return Elimination(), f"elimination, because the budget is tight for {size:,} designs"
         if setup.common_random_numbers:
             return Elimination(), "elimination, because its equal counts cancel common noise"
     if budget is not None and budget <= 2 * size and setup.noise_variance is None:
         return Equal(), "equal, because the budget is too small to estimate variances and use them"
-    if question.utility is not None and len(question.special) == 1 and size <= MOST_POSTERIORS:
+    if outcomes.utility is not None and len(setup.special) == 1 and size <= MOST_POSTERIORS:
         return TopTwo(), "ttts, because it is not misled where a utility is flat or steep"
     return OcbaM(), "ocba-m, because it spends each trial where the answer is least certain"

@@ -3,7 +3,7 @@
 from probewise._kinds.select.allocations import Allocation, check_posteriors_fit
 from probewise._kinds.select.evidence import Evidence
 from probewise._kinds.select.learner import Strategy
-from probewise._kinds.select.setup import SelectSetup
+from probewise._problem.statement import Statement
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.selection.allocation import Outlook
@@ -17,7 +17,7 @@ class UtilityOcba(Allocation):
 
     serves = ("problem.utility",)
 
-    def strategy(self, setup: SelectSetup, first_stage: int) -> Strategy:
+    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
         _require_utility(setup, "ocba")
         return Strategy(first_stage, _most_starving)
 
@@ -27,20 +27,20 @@ class UtilityImprovement(Allocation):
 
     serves = ("problem.utility",)
 
-    def strategy(self, setup: SelectSetup, first_stage: int) -> Strategy:
+    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
         _require_utility(setup, "ei")
         check_posteriors_fit(setup)
         return Strategy(first_stage, _most_improvement, score=_posterior_means)
 
 
-def _require_utility(setup: SelectSetup, twin: str) -> None:
-    if setup.question.utility is None:
+def _require_utility(setup: Statement, twin: str) -> None:
+    if setup.outcomes.utility is None:
         raise InputError(f"this policy needs problem.utility; for the best mean use {twin}")
 
 
 def _most_starving(evidence: Evidence, outlook: Outlook) -> None:
-    assert evidence.question.utility is not None
-    utility_ocba(outlook, Sample.of(evidence.belief), evidence.question.utility)
+    assert evidence.outcomes.utility is not None
+    utility_ocba(outlook, Sample.of(evidence.belief), evidence.outcomes.utility)
 
 
 def _most_improvement(evidence: Evidence, outlook: Outlook) -> None:

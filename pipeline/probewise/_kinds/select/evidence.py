@@ -1,4 +1,4 @@
-"""Everything observed in a select study, seen through its question."""
+"""Everything observed in a select study."""
 
 import copy
 import functools
@@ -6,7 +6,7 @@ import functools
 import numpy as np
 
 from probewise._core.rows import Rows
-from probewise._kinds.select.setup import SelectSetup
+from probewise._problem.statement import Statement
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.selection.belief import IndependentBelief
@@ -20,13 +20,13 @@ class Evidence:
     Matrices are (lanes, alternatives). Those about constraints have one more axis in front.
     """
 
-    def __init__(self, setup: SelectSetup, lanes: int) -> None:
-        self.setup, self.question = setup, setup.question
+    def __init__(self, setup: Statement, lanes: int) -> None:
+        self.setup, self.outcomes = setup, setup.outcomes
         shape = lanes, len(setup.alternatives)
         self.belief = IndependentBelief.empty(*shape, setup.noise_variance, setup.retries)
         # By column, in the user's own sign.
         self.outputs = {
-            c.column: IndependentBelief.empty(*shape) for c in self.question.constraints
+            c.column: IndependentBelief.empty(*shape) for c in self.outcomes.constraints
         }
 
     def lane(self, lane: int) -> "Evidence":
@@ -41,10 +41,10 @@ class Evidence:
         """The objective with larger as better, and NaN if it or a constrained output is missing."""
         values = observations["value"]
         if self.outputs:
-            self.question.check_outputs(observations.take(observations.ok))
+            self.outcomes.check_outputs(observations.take(observations.ok))
             for column in self.outputs.keys() & observations.columns.keys():
                 values = np.where(np.isnan(observations[column]), np.nan, values)
-        binary = self.question.utility is not None and self.question.utility.bernoulli
+        binary = self.outcomes.utility is not None and self.outcomes.utility.bernoulli
         if binary and len(others := values[~np.isin(values, (0, 1)) & ~np.isnan(values)]):
             raise InputError(
                 f"problem.utility: a bernoulli output is 0 or 1, but a trial gave {others[0]:g}"
@@ -62,8 +62,8 @@ class Evidence:
     @functools.cached_property
     def utility_posterior(self) -> UtilityPosterior:
         """Kept between steps, as most of it stays the same."""
-        assert self.question.utility is not None
-        return UtilityPosterior(self.belief, self.question.utility)
+        assert self.outcomes.utility is not None
+        return UtilityPosterior(self.belief, self.outcomes.utility)
 
     def may_hide_rare_outcomes(self) -> bool:
         """Whether the noise is unknown and no output has varied, so that nothing hints at it."""
@@ -72,25 +72,25 @@ class Evidence:
 
     def estimates(self) -> Floats:
         """The means, or the utilities at them."""
-        if self.question.utility is None:
+        if self.outcomes.utility is None:
             return self.belief.mean
-        return self.question.utility.estimate(Sample.of(self.belief))
+        return self.outcomes.utility.estimate(Sample.of(self.belief))
 
     def variances(self) -> Floats:
         """Of the estimates, times their counts."""
-        if self.question.utility is None:
+        if self.outcomes.utility is None:
             return self.belief.variance
-        return self.question.utility.deviation(Sample.of(self.belief)) ** 2
+        return self.outcomes.utility.deviation(Sample.of(self.belief)) ** 2
 
     def slacks(self) -> Floats:
         """The estimated room to spare under each constraint."""
-        rooms = [c.slack(self.outputs[c.column].mean) for c in self.question.constraints]
+        rooms = [c.slack(self.outputs[c.column].mean) for c in self.outcomes.constraints]
         return np.array(rooms).reshape(-1, *self.belief.mean.shape)
 
     def slack_variances(self) -> Floats:
         """Per observation. Zero for an output that never varies, unless it may be a rare event."""
         variances = []
-        for constraint in self.question.constraints:
+        for constraint in self.outcomes.constraints:
             belief = self.outputs[constraint.column]
             sample = Sample.of(belief)
             unsure = sample.binary()[:, None]

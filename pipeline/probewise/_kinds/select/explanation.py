@@ -36,18 +36,18 @@ class Explanation:
 
     def details(self) -> dict[str, Any]:
         """For the summary."""
-        question, belief = self.evidence.question, self.evidence.belief
+        outcomes, belief = self.evidence.outcomes, self.evidence.belief
         details: dict[str, Any] = {"sentence": "", "warnings": self._doubts()}
         if not belief.count[belief.available].any():
             return {"warnings": details["warnings"]}
         if len(self.chosen):
             details |= self._of_the_best()
-        if question.normal_tail:
+        if outcomes.normal_tail:
             details["warnings"].append(
-                f"The {question.measure} is that of a normal output with the observed mean and "
+                f"The {outcomes.measure} is that of a normal output with the observed mean and "
                 "standard deviation. A skewed output has another."
             )
-        if question.best > 1:
+        if outcomes.best > 1:
             details["selected"] = self._points(self.chosen)
         for add in self._add_constraints, self._add_index, self._add_guarantee:
             add(details)
@@ -68,12 +68,12 @@ class Explanation:
             "set_aside": (~belief.available[0]).astype(np.int8),
             "chosen": np.isin(indices, self.chosen).astype(np.int8),
         }
-        if setup.question.utility is None:
+        if setup.outcomes.utility is None:
             columns["best_run"] = np.where(count > 0, setup.sign * belief.peak[0], np.nan)
         else:
             columns["mean"] = np.where(count > 0, setup.sign * belief.mean[0], np.nan)
             columns["sd"] = np.where(count > 1, Sample.of(belief, 0).sd(), np.nan)
-        for constraint in setup.question.constraints:
+        for constraint in setup.outcomes.constraints:
             ends = _means(self.evidence.outputs[constraint.column])
             for part, column in zip(("mean", "low", "high"), ends, strict=True):
                 columns[f"{part}.{constraint.output}"] = column
@@ -82,7 +82,7 @@ class Explanation:
             columns["index"] = np.where(
                 count > 0, setup.sign * self.score(self.evidence)[0], np.nan
             )
-        if setup.question.stop is not None:
+        if setup.stop is not None:
             columns["survivor"] = np.isin(indices, self._survivors()).astype(np.int8)
         if truth is not None:
             columns["truth"] = setup.sign * truth
@@ -103,17 +103,17 @@ class Explanation:
         return warnings
 
     def _of_the_best(self) -> dict[str, Any]:
-        question, first = self.evidence.question, int(self.chosen[0])
+        outcomes, first = self.evidence.outcomes, int(self.chosen[0])
         x, count = self._points(self.chosen[:1])[0], int(self.evidence.belief.count[0, first])
         estimate, low, high = (float(end[0]) for end in self._estimates(self.chosen[:1]))
-        if not question.special and not isinstance(self.score, SpectralIndex):
+        if not self.evidence.setup.special and not isinstance(self.score, SpectralIndex):
             return choice_details(x, estimate, (high - low) / 2, count, self._chance_best(first))
         opening = f"Choose {point(x)}: its"
         if len(self.chosen) > 1:
             opening = f"Choose these {len(self.chosen):,}: {self._named(self.chosen)}. The first's"
         figure = with_interval(estimate, low, high)
         sentence = (
-            f"{opening} {question.measure} is estimated at {figure} from {count:,} of the trials."
+            f"{opening} {outcomes.measure} is estimated at {figure} from {count:,} of the trials."
         )
         return {"interval": [low, high], "count": count, "sentence": sentence}
 
@@ -125,17 +125,17 @@ class Explanation:
         return self.pairs.probability_best(chosen, belief.available[0])
 
     def _add_constraints(self, details: dict[str, Any]) -> None:
-        question = self.evidence.question
-        if not question.constraints:
+        outcomes = self.evidence.outcomes
+        if not outcomes.constraints:
             return
         details["feasible"] = bool(len(self.chosen))
-        limits = " and ".join(map(str, question.constraints))
+        limits = " and ".join(map(str, outcomes.constraints))
         if not len(self.chosen):
             details["sentence"] = f"None is feasible: by the estimates no alternative has {limits}."
             return
-        if len(self.chosen) < question.best:
+        if len(self.chosen) < outcomes.best:
             details["sentence"] += f" No other has {limits}, by the estimates."
-        for constraint in question.constraints:
+        for constraint in outcomes.constraints:
             means = _means(self.evidence.outputs[constraint.column])
             mean, low, high = (end[self.chosen] for end in means)
             figure = with_interval(float(mean[0]), float(low[0]), float(high[0]))
@@ -169,8 +169,8 @@ class Explanation:
         details["warnings"].append(warning)
 
     def _add_guarantee(self, details: dict[str, Any]) -> None:
-        question, verdict = self.evidence.question, self.verdict
-        if (stop := question.stop) is None:
+        verdict = self.verdict
+        if (stop := self.evidence.setup.stop) is None:
             return
         survivors, sure = self._survivors(), f"{stop.confidence * 100:g}% confidence"
         reached = verdict is not None and verdict.certified
@@ -205,17 +205,17 @@ class Explanation:
         details["warnings"].append(f"{warning} More trials, or a wider tolerance, would settle it.")
 
     def _claim(self, tolerance: float) -> str:
-        question = self.evidence.question
+        outcomes = self.evidence.outcomes
         if not len(self.chosen):
             return "none is feasible"
-        pool = "feasible " * bool(question.constraints) + "alternative"
+        pool = "feasible " * bool(outcomes.constraints) + "alternative"
         pool += " still in use" * (not self.evidence.belief.available.all())
-        claim = f"its {question.measure} is within {tolerance:g} of that of the best {pool}"
-        if question.best > 1:
+        claim = f"its {outcomes.measure} is within {tolerance:g} of that of the best {pool}"
+        if outcomes.best > 1:
             claim = f"none is more than {tolerance:g} behind the {pool} that truly ranks"
-            claim += f" number {question.best}"
-        if question.constraints:
-            loose = {f"{c.tolerance:g} in {c.output}" for c in question.constraints if c.tolerance}
+            claim += f" number {outcomes.best}"
+        if outcomes.constraints:
+            loose = {f"{c.tolerance:g} in {c.output}" for c in outcomes.constraints if c.tolerance}
             leeway = f" to within {' and '.join(sorted(loose))}" if loose else ""
             claim = f"the choice meets the limits{leeway}, and {claim}"
         return claim
@@ -232,7 +232,7 @@ class Explanation:
         """Estimates and the ends of their intervals, in the user's sign."""
         belief, sign = self.evidence.belief, self.evidence.setup.sign
         estimate, low, high = (end[indices] for end in _means(belief))
-        if (utility := self.evidence.question.utility) is not None:
+        if (utility := self.evidence.outcomes.utility) is not None:
             estimate = np.where(np.isnan(estimate), np.nan, self.evidence.estimates()[0, indices])
             judged = ~np.isnan(low)
             ends = central_interval(Sample.of(belief, 0), utility, indices[judged])

@@ -6,7 +6,7 @@ from probewise._core.contract import Method
 from probewise._kinds.select.allocations import Allocation
 from probewise._kinds.select.learner import Strategy
 from probewise._kinds.select.procedures import Eliminator, PairedComparer, Screener
-from probewise._kinds.select.setup import SelectSetup
+from probewise._problem.statement import Statement
 from probewise._study.keys import Count
 from probewise_algorithms.errors import InputError
 
@@ -19,13 +19,13 @@ class _Guarantee(Allocation):
     first_stage: Count | None = None
     """Trials for each before any is dismissed. Default: 10; 1 if screening has `noise_sd`."""
 
-    def _check(self, setup: SelectSetup) -> None:
-        if setup.question.stop is None:
+    def _check(self, setup: Statement) -> None:
+        if setup.stop is None:
             raise InputError("this policy needs a [stop] table, with confidence and tolerance")
         if self.spectral is not None:
             raise InputError("this policy makes its own choice; remove `spectral`")
 
-    def _default_first_stage(self, setup: SelectSetup) -> int:
+    def _default_first_stage(self, setup: Statement) -> int:
         if setup.budget is None:
             return _FIRST_STAGE
         return min(setup.budget // len(setup.alternatives), _FIRST_STAGE)
@@ -36,13 +36,13 @@ class Screening(_Guarantee):
 
     serves = ("[stop]", "problem.utility", "problem.constraints", "problem.best")
 
-    def strategy(self, setup: SelectSetup, first_stage: int) -> Strategy:
+    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
         self._check(setup)
         return Strategy(first_stage, procedure=lambda evidence, _: Screener(evidence))
 
-    def _default_first_stage(self, setup: SelectSetup) -> int:
+    def _default_first_stage(self, setup: Statement) -> int:
         # With known noise its bounds hold from the first trial.
-        if setup.noise_variance is not None and not setup.question.constraints:
+        if setup.noise_variance is not None and not setup.outcomes.constraints:
             return 1
         return super()._default_first_stage(setup)
 
@@ -50,15 +50,14 @@ class Screening(_Guarantee):
 class KimNelson(_Guarantee):
     """Compares each rival with the leader, replication by replication, until `[stop]` is met."""
 
-    serves = ("[stop]",)
+    supports = serves = ("[stop]",)
 
-    def method(self, setup: SelectSetup) -> Method:
+    def method(self, setup: Statement) -> Method:
         method = super().method(setup)
         return replace(method, lanes=min(method.lanes, _MOST_PAIRED_LANES))
 
-    def strategy(self, setup: SelectSetup, first_stage: int) -> Strategy:
+    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
         self._check(setup)
-        setup.question.require_plain("[stop]")
         return Strategy(first_stage, procedure=lambda evidence, _: PairedComparer(evidence))
 
 
@@ -68,21 +67,20 @@ class Elimination(Allocation):
     first_stage: Count | None = None
     """Trials for each before any is dropped. Default: an equal share of the first round."""
 
-    serves = ("problem.utility", "problem.constraints", "problem.best")
+    supports = serves = ("problem.utility", "problem.constraints", "problem.best")
 
-    def strategy(self, setup: SelectSetup, first_stage: int) -> Strategy:
-        setup.question.require_plain(*self.serves)
+    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
         if setup.budget is None:
             raise InputError("this policy plans its rounds from the budget; give one")
         return Strategy(first_stage, procedure=Eliminator)
 
-    def _default_first_stage(self, setup: SelectSetup) -> int:
+    def _default_first_stage(self, setup: Statement) -> int:
         size = len(setup.alternatives)
         rounds = max((size - 1).bit_length(), 1)
         # Each later round costs half of the first, as it keeps the observations.
         return 2 * (setup.budget or 0) // (size * (rounds + 1))
 
-    def _least_first_stage(self, setup: SelectSetup) -> int:
-        utility = setup.question.utility
+    def _least_first_stage(self, setup: Statement) -> int:
+        utility = setup.outcomes.utility
         needs_sd = utility is not None and utility.uses_sd and setup.noise_variance is None
-        return 2 if needs_sd or setup.question.constraints else 1
+        return 2 if needs_sd or setup.outcomes.constraints else 1

@@ -13,7 +13,7 @@ from probewise._kinds.select.explanation import Explanation
 from probewise._kinds.select.procedures import Procedure, Score, Screener
 from probewise._kinds.select.referee import Referee
 from probewise._kinds.select.scoring import Marker
-from probewise._kinds.select.setup import SelectSetup
+from probewise._problem.statement import Statement
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.draws import children, root_keys
 from probewise_algorithms.selection.allocation import Outlook, allocate, new_trials
@@ -42,21 +42,21 @@ class Strategy:
 class IndependentLearner(Learner):
     """Steps all its lanes at once. Only the first repeat is explained in detail."""
 
-    def __init__(self, setup: SelectSetup, strategy: Strategy, cohort: Cohort) -> None:
+    def __init__(self, setup: Statement, strategy: Strategy, cohort: Cohort) -> None:
         self.setup, self.strategy, self.cohort = setup, strategy, cohort
         self.evidence = Evidence(setup, len(cohort.repeats))
         self.belief = self.evidence.belief
         self._marker = Marker.of(setup, cohort)
         self._keys = root_keys(cohort.seed, Stream.POLICY, np.array(cohort.repeats))
         self._pairs = None
-        if setup.common_random_numbers and not setup.question.special and 0 in cohort.repeats:
+        if setup.common_random_numbers and not setup.special and 0 in cohort.repeats:
             self._pairs = Pairs(len(setup.alternatives))
         self._referee = None
         if (procedure := strategy.procedure) is not None:
             self._referee = Referee(
                 self.evidence, lambda lane: procedure(lane, strategy.score), strategy.first_stage
             )
-        elif setup.question.stop is not None:
+        elif setup.stop is not None:
             self._referee = Referee(self.evidence, Screener, strategy.first_stage, allocates=False)
 
     def propose(self, request: Request) -> Rows:
@@ -84,7 +84,7 @@ class IndependentLearner(Learner):
             for lane, verdict in enumerate(self._referee.verdicts if self._referee else ())
             if verdict is not None and (verdict.certified or self.strategy.procedure is not None)
         }
-        chosen = np.full((len(self.cohort.repeats), self.setup.question.best), -1)
+        chosen = np.full((len(self.cohort.repeats), self.setup.outcomes.best), -1)
         if len(verdicts) < len(chosen):
             eligible = self.belief.trusted(self.strategy.first_stage) & self.evidence.feasible()
             chosen = best_feasible(self.strategy.score(self.evidence), eligible, chosen.shape[1])
@@ -110,17 +110,17 @@ class IndependentLearner(Learner):
     def measure(self) -> dict[str, Floats]:
         choice = self.choice()
         metrics = {} if self._marker is None else self._marker.metrics(choice)
-        if self._referee is not None and self.setup.question.stop is not None:
+        if self._referee is not None and self.setup.stop is not None:
             verdicts = self._referee.verdicts
             shown = np.array([np.inf if v is None else v.shortfall for v in verdicts])
             metrics["tolerance_shown"] = np.where(shown < np.inf, shown, np.nan)
-            metrics["guaranteed"] = (shown <= self.setup.question.stop.tolerance).astype(float)
+            metrics["guaranteed"] = (shown <= self.setup.stop.tolerance).astype(float)
             metrics["replications"] = self.belief.count.sum(axis=1).astype(float)
         return {**metrics, "estimate": self._estimates(choice)}
 
     def tables(self) -> dict[str, Rows]:
         choice, tables = self.choice(), {}
-        if self.setup.question.best > 1:
+        if self.setup.outcomes.best > 1:
             lanes, ranks = np.nonzero(choice >= 0)
             places = {"repeat": lanes + self.cohort.repeats.start, "rank": ranks + 1}
             tables["selected"] = Rows(
@@ -148,7 +148,7 @@ class IndependentLearner(Learner):
         return self._rows(*new_trials(self.belief.count + self.belief.failures + pending, extra))
 
     def _fewest_trials(self) -> int | Ints:
-        if self.setup.question.stop is None:
+        if self.setup.stop is None:
             return self.strategy.first_stage
         share = (_LEAST_SHARE * self.belief.count.mean(axis=1)).astype(np.int64)
         return np.maximum(share, self.strategy.first_stage)

@@ -8,10 +8,10 @@ import numpy as np
 
 from probewise._core.contract import Cohort, Method, Request
 from probewise._core.rows import Rows
-from probewise._kinds.select.allocations import lanes_for, listed
+from probewise._kinds.select.allocations import Allocation, lanes_for
 from probewise._kinds.select.learner import IndependentLearner, Strategy
-from probewise._kinds.select.setup import SelectSetup
 from probewise._kinds.select.spectral import Spectral
+from probewise._problem.statement import Statement
 from probewise._study.code import UserCode, user_traceback
 from probewise._study.keys import check
 from probewise_algorithms.arrays import Bools, Floats, Ints
@@ -29,15 +29,16 @@ class BeliefView:
     available: Bools
 
 
-def own_method(code: UserCode, options: dict[str, Any], setup: SelectSetup) -> Method:
+def own_method(code: UserCode, options: dict[str, Any], setup: Statement) -> Method:
     """The policy's further keys, but for `spectral`, are the arguments of its class."""
+    setup.require(Allocation.supports)
     options, strategy = dict(options), Strategy(first_stage=2)
     if (spectral := options.pop("spectral", None)) is not None:
-        index = check(Spectral, spectral, "policy.spectral").index(listed(setup))
+        index = check(Spectral, spectral, "policy.spectral").index(setup)
         strategy = replace(strategy, score=index)
     if not callable(getattr(_instance(code, options), "propose", None)):
         raise InputError("your policy needs a method propose(self, belief, pending, count, rng)")
-    start = partial(_OwnLearner, listed(setup), strategy, code, options)
+    start = partial(_OwnLearner, setup, strategy, code, options)
     return Method(start, batch=None, lanes=min(lanes_for(setup), 64))
 
 
@@ -52,7 +53,7 @@ def _instance(code: UserCode, options: dict[str, Any]) -> Any:
 class _OwnLearner(IndependentLearner):
     def __init__(
         self,
-        setup: SelectSetup,
+        setup: Statement,
         strategy: Strategy,
         code: UserCode,
         options: dict[str, Any],

@@ -38,24 +38,28 @@ class Screener(Procedure):
     evidence: Evidence
 
     def judge(self, remaining: int) -> Verdict:
-        question, belief = self.evidence.question, self.evidence.belief
-        assert question.stop is not None
+        outcomes, belief, stop = (
+            self.evidence.outcomes,
+            self.evidence.belief,
+            self.evidence.setup.stop,
+        )
+        assert stop is not None
         sample = Sample.of(belief, 0)
         wary, hopeful = bound_errors(
-            question.stop.confidence, len(sample.count), question.best, len(question.constraints)
+            stop.confidence, len(sample.count), outcomes.best, len(outcomes.constraints)
         )
-        if question.utility is None:
+        if outcomes.utility is None:
             value = sample.bounds(wary, hopeful, self.evidence.setup.sign)
         else:
-            value = question.utility.bounds(sample, wary, hopeful)
+            value = outcomes.utility.bounds(sample, wary, hopeful)
         slacks = []
-        for constraint in question.constraints:
+        for constraint in outcomes.constraints:
             errors = (wary, hopeful) if constraint.sign > 0 else (hopeful, wary)
             bounds = Sample.of(self.evidence.outputs[constraint.column], 0).bounds(*errors)
             slack = bounds.affine(constraint.sign, -constraint.sign * constraint.limit)
             slacks.append((slack, constraint.tolerance))
         return screen(
-            value, slacks, sample.count, belief.available[0], question.best, question.stop.tolerance
+            value, slacks, sample.count, belief.available[0], outcomes.best, stop.tolerance
         )
 
 
@@ -69,7 +73,7 @@ class PairedComparer(Procedure):
         self._pairs.add(alternatives, values)
 
     def judge(self, remaining: int) -> Verdict:
-        belief, stop = self._evidence.belief, self._evidence.question.stop
+        belief, stop = self._evidence.belief, self._evidence.setup.stop
         assert stop is not None
         sample = Sample.of(belief, 0)
         return compare_pairs(
@@ -85,7 +89,7 @@ class Eliminator(Procedure):
         self._survivors = np.ones(len(evidence.setup.alternatives), dtype=bool)
 
     def judge(self, remaining: int) -> Verdict:
-        evidence, keep = self._evidence, self._evidence.question.best
+        evidence, keep = self._evidence, self._evidence.outcomes.best
         count, score = evidence.belief.count[0], self._score(evidence)[0]
         usable = evidence.belief.available[0] & (count > 0)
         feasible = usable & evidence.feasible()[0]
@@ -94,7 +98,7 @@ class Eliminator(Procedure):
             dropped = np.flatnonzero(feasible & ~survivors)
             survivors[dropped[np.lexsort((-score[dropped], -count[dropped]))[:lacking]]] = True
         chosen = best_feasible(score[None], (survivors & feasible)[None], keep)[0]
-        if evidence.question.constraints:
+        if evidence.outcomes.constraints:
             bar = score[chosen[-1]] if chosen[-1] >= 0 else -np.inf
             variance = evidence.variances()[0, survivors].mean()
             slack_variance = evidence.slack_variances()[:, 0, survivors].mean(axis=1)

@@ -6,10 +6,10 @@ import numpy as np
 
 from probewise._core.contract import Problem
 from probewise._core.rows import Rows
-from probewise._kinds.select.alternatives import Alternatives
-from probewise._kinds.select.landscape import FixedTruth, Landscape, trial_keys
-from probewise._kinds.select.listing import cells_of
 from probewise._kinds.select.schema import SelectProblem
+from probewise._problem.alternatives import Alternatives
+from probewise._problem.listing import cells_of
+from probewise._problem.source import FixedTruth, Source, trial_keys
 from probewise._report.words import point
 from probewise._study.sources import Sources
 from probewise._tables import Table
@@ -34,9 +34,9 @@ class RecordedProblem(Problem):
         return Rows(self.outcomes).take(rows)
 
 
-def recorded_landscape(
+def recorded_source(
     keys: SelectProblem, alternatives: Alternatives | None, sources: Sources, outputs: list[str]
-) -> Landscape:
+) -> Source:
     """Without given alternatives, every column that is not an output is a variable."""
     table = sources.table(keys.table, "problem.table")
     objective = table.find(keys.objective or "value")
@@ -65,7 +65,7 @@ def recorded_landscape(
     means = {name: np.add.reduceat(column, starts) / counts for name, column in outcomes.items()}
     squares = (outcomes["value"] - np.repeat(means["value"], counts)) ** 2
     deviations = np.sqrt(np.add.reduceat(squares, starts) / counts)
-    return Landscape(alternatives, problem, FixedTruth(means["value"]), deviations, means)
+    return Source(alternatives, problem, FixedTruth(means["value"]), deviations, means)
 
 
 def _owners(table: Table, alternatives: Alternatives) -> Ints:

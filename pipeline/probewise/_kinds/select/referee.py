@@ -68,7 +68,7 @@ class Referee:
         evidence, remaining = self._lanes[lane], int(self.remaining[lane])
         count, available = evidence.belief.count[0], evidence.belief.available[0]
         stage, too_early = self._first_stage, False
-        if evidence.question.stop is not None and evidence.may_hide_rare_outcomes():
+        if evidence.setup.stop is not None and evidence.may_hide_rare_outcomes():
             stage = max(stage, _STAGE_WITHOUT_VARIATION)
             too_early = count.sum() < stage * available.sum()
         # Failures leave gaps in the first stage, which are filled before anything is dropped.

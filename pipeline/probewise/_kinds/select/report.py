@@ -8,7 +8,9 @@ import pyarrow as pa
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from probewise._kinds.select.schema import Stop
+from probewise._kinds.select.search import report as search_report
+from probewise._problem.outcomes import sign_of
+from probewise._problem.stop import Stop
 from probewise._report.parts import MUTED, Section, panels, shortened, whose
 from probewise._report.words import number, point
 from probewise._result import Result
@@ -42,16 +44,16 @@ _COMMON_NUMBERS = (
 
 def sections(result: Result) -> Iterator[Section]:
     """The leading alternatives and the use of the budget, for the first repeat."""
-    if "alternatives" not in result.tables:
-        return
     labels, repeats = list(result.summary["policies"]), result.summary["repeats"]
-    for label in labels[: _MOST_POLICIES if repeats == 1 else 1]:
-        yield from _of_policy(result, label, whose(result.summary, label))
+    if "alternatives" in result.tables:
+        for label in labels[: _MOST_POLICIES if repeats == 1 else 1]:
+            yield from _of_policy(result, label, whose(result.summary, label))
+    yield from search_report.sections(result)
 
 
 def _of_policy(result: Result, label: str, suffix: str) -> Iterator[Section]:
     problem, table = result.study["problem"], result.table("alternatives", label)
-    sign = 1 if problem["goal"] == "maximize" else -1
+    sign = sign_of(problem["goal"])
     # Policies share the table, and a column that only another one fills is blank here.
     table = table.select([name for name in table.column_names if _is_filled(table, name)])
     columns = {name: table[name].to_numpy() for name in table.column_names if name[:2] != "x."}

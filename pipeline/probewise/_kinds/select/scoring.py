@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from probewise._core.contract import Cohort
-from probewise._kinds.select.setup import SelectSetup
+from probewise._problem.statement import Statement
 from probewise._report.words import number, point
 from probewise_algorithms.arrays import Bools, Floats, Ints
 
@@ -34,28 +34,26 @@ class Marker:
     tolerance: float | None
 
     @classmethod
-    def of(cls, setup: SelectSetup, cohort: Cohort) -> "Marker | None":
+    def of(cls, setup: Statement, cohort: Cohort) -> "Marker | None":
         """None unless all is known that the answer depends on."""
-        question, size = setup.question, len(setup.alternatives)
+        outcomes, source, size = setup.outcomes, setup.source, len(setup.alternatives)
         if setup.truth is None:
             return None
         values = setup.sign * setup.truth(cohort)
-        if (utility := question.utility) is not None:
-            if question.true_deviations is None and utility.uses_sd and not utility.bernoulli:
+        if (utility := outcomes.utility) is not None:
+            if source.deviations is None and utility.uses_sd and not utility.bernoulli:
                 return None
-            deviations = (
-                np.zeros(size) if question.true_deviations is None else question.true_deviations
-            )
+            deviations = np.zeros(size) if source.deviations is None else source.deviations
             values = np.array([utility.at(np.arange(size), row, deviations) for row in values])
         feasible, acceptable = np.ones((2, size), dtype=bool)
-        for constraint in question.constraints:
-            if constraint.column not in question.true_means:
+        for constraint in outcomes.constraints:
+            if constraint.column not in source.output_means:
                 return None
-            slack = constraint.slack(question.true_means[constraint.column])
+            slack = constraint.slack(source.output_means[constraint.column])
             feasible &= slack >= 0
             acceptable &= slack >= -constraint.tolerance
         values = np.broadcast_to(values, (len(cohort.repeats), size))
-        tolerance = None if question.stop is None else question.stop.tolerance
+        tolerance = None if setup.stop is None else setup.stop.tolerance
         return cls(values, feasible, acceptable, tolerance)
 
     def metrics(self, chosen: Ints) -> dict[str, Floats]:

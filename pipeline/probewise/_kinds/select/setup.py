@@ -1,127 +1,131 @@
-"""A select study on a list of alternatives, checked and loaded."""
+"""From the keys of a select study to the statement of its problem."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from probewise._core.contract import Problem, Setup
 from probewise._core.rows import Rows
-from probewise._core.values import told_outcome
 from probewise._kinds.builtin import load_builtin
-from probewise._kinds.select.alternatives import Alternatives
-from probewise._kinds.select.jobs import Replications
-from probewise._kinds.select.landscape import FixedTruth, Landscape, Truth
-from probewise._kinds.select.listing import per_alternative, read_alternatives
-from probewise._kinds.select.question import Question, read_question
-from probewise._kinds.select.recorded import recorded_landscape
+from probewise._kinds.select.recorded import recorded_source
 from probewise._kinds.select.schema import SelectProblem
+from probewise._kinds.select.utilities import read_utility
+from probewise._problem.alternatives import Alternatives
+from probewise._problem.bounds import Bounds, read_bounds
+from probewise._problem.listing import per_alternative, read_alternatives
+from probewise._problem.outcomes import Constraint, Outcomes, sign_of
+from probewise._problem.source import FixedTruth, Source, UserTruth
+from probewise._problem.space import Jobs, Space
+from probewise._problem.statement import Statement
+from probewise._problem.stop import Stop
 from probewise._simulators.simopt import SimOpt
-from probewise._study.code import UserCode, user_traceback
+from probewise._study.code import UserCode
+from probewise._study.keys import check
 from probewise._study.schema import Study
 from probewise._study.sources import Sources
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 
-
-@dataclass
-class SelectSetup(Setup):
-    """Its trials have the columns `alternative` and `replication`."""
-
-    problem: Problem | None
-    budget: int | None
-    batch: int | None
-    alternatives: Alternatives
-    # 1 to maximise, -1 to minimise: beliefs hold sign * value.
-    sign: float
-    noise_variance: Floats | None
-    truth: Truth | None
-    common_random_numbers: bool
-    objective: str | None
-    retries: int
-    # For policies whose options name files or code.
-    sources: Sources
-    question: Question = field(default_factory=Question)
-
-    def __post_init__(self) -> None:
-        self.patience = min(max(20, len(self.alternatives)), 2000)
-        self.outputs = list(dict.fromkeys([self.objective or "value", *self.question.outputs]))
-
-    def describe(self, trials: Rows) -> dict[str, np.ndarray]:
-        return self.alternatives.columns(trials["alternative"])
-
-    def present(self, trials: Rows) -> list[Any]:
-        return [self.alternatives.point(index) for index in trials["alternative"]]
-
-    def accept(self, trial: Rows, told: Any) -> dict[str, Any]:
-        outcome = told_outcome(told, self.objective)
-        if "status" not in outcome:
-            self.question.check_outputs(Rows.from_records([outcome]), told=True)
-        return outcome
-
-    def locate(self, x: Mapping[str, Any]) -> dict[str, Any]:
-        return {"alternative": self.alternatives.index_of(x), "replication": -1}
+Columns = dict[str, list[Any]]
 
 
-def prepare(study: Study, keys: SelectProblem, sources: Sources) -> SelectSetup:
-    """The setup of a study that lists its alternatives."""
-    named = [item for item in (keys.noise_sd, keys.truth) if isinstance(item, str)]
-    alternatives, columns = None, dict[str, list[Any]]()
+def prepare(study: Study, keys: SelectProblem, sources: Sources) -> Statement:
+    """The setup of a select study."""
+    space: Space | None = None
+    columns: Columns = {}
     if keys.alternatives is not None:
-        alternatives, columns = read_alternatives(keys.alternatives, sources, named)
-    landscape = _landscape(keys, alternatives, sources)
-    if landscape.problem is not None and study.budget is None and study.stop is None:
-        raise InputError("budget: this key is required, to say how many trials may be run")
-    size, noise, truth = len(landscape.alternatives), None, landscape.truth
-    if keys.noise_sd is not None:
-        noise = per_alternative(keys.noise_sd, "noise_sd", size, columns)
-        if (noise < 0).any():
-            raise InputError(f"problem.noise_sd: should not be negative; found {noise.min():g}")
-    if keys.truth is not None:
-        given = _computed_truth(keys, landscape.alternatives, sources)
-        truth = FixedTruth(per_alternative(given, "truth", size, columns))
-    return SelectSetup(
-        problem=landscape.problem,
-        budget=study.budget,
-        batch=study.batch,
-        alternatives=landscape.alternatives,
-        sign=1.0 if keys.goal == "maximize" else -1.0,
-        noise_variance=None if noise is None else noise**2,
-        truth=truth,
-        common_random_numbers=keys.common_random_numbers,
-        objective=keys.objective,
-        retries=keys.retries,
-        sources=sources,
-        question=read_question(study, keys, landscape, noise, sources),
+        named = [item for item in (keys.noise_sd, keys.truth) if isinstance(item, str)]
+        space, columns = read_alternatives(keys.alternatives, sources, named)
+    elif keys.bounds is not None:
+        space = read_bounds(keys.bounds)
+        for key in "table", "utility":
+            if getattr(keys, key) is not None:
+                raise InputError(f"problem.{key}: this needs a list of alternatives")
+    source = _with_truth(_source(keys, space, sources), keys, columns, sources)
+    noise = _noise(keys.noise_sd, source.space, columns)
+    if source.deviations is None:
+        source = replace(source, deviations=noise)
+    return Statement(
+        source,
+        _outcomes(keys, source.space, sources),
+        study.budget,
+        study.batch,
+        None if noise is None else noise**2,
+        sources,
+        None if study.stop is None else check(Stop, study.stop, "stop"),
+        keys.common_random_numbers,
+        keys.retries,
     )
 
 
-def _landscape(
-    keys: SelectProblem, alternatives: Alternatives | None, sources: Sources
-) -> Landscape:
+def _source(keys: SelectProblem, space: Space | None, sources: Sources) -> Source:
     if keys.builtin is not None:
         builtin = load_builtin("select", keys.builtin, keys.parameters)
-        landscape: Landscape = builtin.landscape(keys, alternatives)
-        return landscape
+        if not isinstance(space, Bounds):
+            source: Source = builtin.source(keys, space, sources)
+        elif hasattr(builtin, "on_box"):
+            source = builtin.on_box(keys, space)
+        else:
+            raise InputError(f"problem.builtin: {keys.builtin} has no box; remove problem.bounds")
+        return source
     if keys.table is not None:
-        return recorded_landscape(
-            keys, alternatives, sources, [n for n in keys.constraints if n != keys.objective]
-        )
-    if alternatives is None:
-        raise InputError("problem.alternatives: this key is required")
-    jobs = Replications(alternatives, keys.common_random_numbers)
+        assert not isinstance(space, Bounds)
+        outputs = [name for name in keys.constraints if name != keys.objective]
+        return recorded_source(keys, space, sources, outputs)
+    if space is None:
+        raise InputError("problem.alternatives: this key is required, or problem.bounds")
+    jobs = Jobs(space, keys.common_random_numbers)
     if keys.simopt is not None:
-        SimOpt(keys.simopt).check(alternatives.names, keys.goal, keys.parameters)
-        return Landscape(alternatives, keys.answering(UserCode(given=SimOpt(keys.simopt)), jobs))
-    return Landscape(alternatives, keys.simulated(sources, jobs, alternatives.point(0)))
+        SimOpt(keys.simopt).check(space.names, keys.goal, keys.parameters)
+        return Source(space, keys.answering(UserCode(given=SimOpt(keys.simopt)), jobs))
+    return Source(space, keys.simulated(sources, jobs, dict.fromkeys(space.names)))
 
 
-def _computed_truth(keys: SelectProblem, alternatives: Alternatives, sources: Sources) -> Any:
-    if not (callable(keys.truth) or (isinstance(keys.truth, str) and ".py:" in keys.truth)):
-        return keys.truth
-    with sources.code(keys.truth, "problem.truth").entered() as mean:
-        try:
-            return [mean(alternatives.point(index)) for index in range(len(alternatives))]
-        except Exception as error:
-            raise InputError(f"problem.truth failed:\n{user_traceback(error)}") from None
+def _with_truth(source: Source, keys: SelectProblem, columns: Columns, sources: Sources) -> Source:
+    space, given = source.space, keys.truth
+    if given is None:
+        return source
+    if isinstance(space, Bounds):
+        truth = UserTruth(sources.code(given, "problem.truth"), space)
+        return replace(source, truth_at=truth, optimum=None)
+    if callable(given) or (isinstance(given, str) and ".py:" in given):
+        every = Rows({"alternative": np.arange(len(space))})
+        given = UserTruth(sources.code(given, "problem.truth"), space)(every)
+    return replace(source, truth=FixedTruth(per_alternative(given, "truth", len(space), columns)))
+
+
+def _noise(given: Any, space: Space, columns: Columns) -> Floats | None:
+    if given is None:
+        return None
+    if isinstance(space, Bounds) and (type(given) not in (int, float) or not abs(given) < 1e150):
+        raise InputError(f"problem.noise_sd: should be one number, 0 or more; found {given!r}")
+    size = 1 if isinstance(space, Bounds) else len(space)
+    noise = per_alternative(given, "noise_sd", size, columns)
+    if (noise < 0).any():
+        raise InputError(f"problem.noise_sd: should not be negative; found {noise.min():g}")
+    return noise
+
+
+def _outcomes(keys: SelectProblem, space: Space, sources: Sources) -> Outcomes:
+    if isinstance(space, Alternatives) and keys.best > 1 and keys.best >= len(space):
+        raise InputError(
+            f"problem.best: should be fewer than the {len(space):,} alternatives; found "
+            f"{keys.best:,}"
+        )
+    constraints = tuple(
+        Constraint(name, _column(name, keys), sign, limit, limits.tolerance)
+        for name, limits in keys.constraints.items()
+        for sign, limit in ((1.0, limits.at_least), (-1.0, limits.at_most))
+        if limit is not None
+    )
+    outcomes = Outcomes(sign_of(keys.goal), keys.objective, keys.best, constraints)
+    if keys.utility is None:
+        return outcomes
+    assert isinstance(space, Alternatives)
+    utility, settings = read_utility(keys, space, sources)
+    normal_tail = settings.assumes == "normal"
+    return replace(outcomes, utility=utility, measure=settings.measure(), normal_tail=normal_tail)
+
+
+def _column(output: str, keys: SelectProblem) -> str:
+    return "value" if output in ("value", keys.objective) else f"y.{output}"

@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy import sparse
 
 from probewise._kinds.select.evidence import Evidence
-from probewise._kinds.select.setup import SelectSetup
+from probewise._problem.statement import Statement
 from probewise._study.code import user_traceback
 from probewise._study.keys import Keys, Positive, nearest
 from probewise_algorithms.arrays import Floats
@@ -47,13 +47,13 @@ class Spectral(Keys):
     solver: Literal["direct", "iterative"] | None = None
     """A sparse factorisation, or Algorithm 1 of the thesis. Default: by the graph's size."""
 
-    def index(self, setup: SelectSetup) -> "SpectralIndex":
+    def index(self, setup: Statement) -> "SpectralIndex":
         """The score that these keys describe."""
         default = direct_index if len(setup.alternatives) <= _MOST_FOR_DIRECT else conjugate_index
         solve = {"direct": direct_index, "iterative": iterative_index, None: default}[self.solver]
         return SpectralIndex(self._graph(setup), self.smoothing, solve)
 
-    def _graph(self, setup: SelectSetup) -> sparse.csr_array:
+    def _graph(self, setup: Statement) -> sparse.csr_array:
         alternatives, given = setup.alternatives, self.graph
         if isinstance(given, str) and "." not in given:
             if given not in _GRAPHS:
@@ -73,7 +73,7 @@ class Spectral(Keys):
         matrix = given if sparse.issparse(given) else setup.sources.matrix(given, _PLACE)
         return similarity.given_graph(matrix, len(alternatives))
 
-    def _columns(self, setup: SelectSetup) -> list[np.ndarray]:
+    def _columns(self, setup: Statement) -> list[np.ndarray]:
         names = setup.alternatives.names
         for name in self.features or ():
             if name not in names:

@@ -9,9 +9,10 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from probewise._kinds.select.alternatives import Alternatives
-from probewise._kinds.select.listing import per_alternative
 from probewise._kinds.select.schema import SelectProblem
+from probewise._problem.alternatives import Alternatives
+from probewise._problem.listing import per_alternative
+from probewise._problem.outcomes import sign_of
 from probewise._report.words import point
 from probewise._study.code import UserCode, user_traceback
 from probewise._study.keys import Keys, Positive, Probability, check, nearest
@@ -140,7 +141,7 @@ def read_utility(
 ) -> tuple[Utility, UtilityKeys]:
     """The utility, and the keys that describe it."""
     table = keys.utility if isinstance(keys.utility, dict) else {"name": keys.utility}
-    name, sign = table.get("name", ()), 1.0 if keys.goal == "maximize" else -1.0
+    name, sign = table.get("name", ()), sign_of(keys.goal)
     builtin = isinstance(name, str) and ":" not in name
     if builtin and name not in UTILITIES:
         raise InputError(f"{_PLACE}: there is no utility {name!r}; {nearest(name, UTILITIES)}")

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from probewise._core.rows import Rows
-from probewise._kinds.correlated.bounds import Bounds, Label, Number
+from probewise._problem.bounds import Bounds, Label, Number
 from probewise_algorithms.errors import InputError
-from probewise_algorithms.kriging.model import Hyperparameters, Kriging
+from probewise_algorithms.models.kriging import Hyperparameters, Kriging
 
 if TYPE_CHECKING:
     from probewise._result import Result
@@ -110,4 +110,4 @@ def load(result: "Result", label: str) -> Surrogate:
         saved["kernel"], np.array(saved["lengths"]), saved["variance"], saved["trend"]
     )
     points, means, noise = (np.array(saved[name]) for name in ("points", "means", "mean_noise"))
-    return Surrogate(bounds, Kriging(points, means, noise, bounds.categorical, theta))
+    return Surrogate(bounds, Kriging(points, means, noise, bounds.domain.categorical, theta))

@@ -6,17 +6,19 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from probewise._core.contract import Method
+from probewise._core.contract import Cohort, Method
 from probewise._core.each_repeat import each_repeat
-from probewise._kinds.correlated.limits import MOST_POINTS
-from probewise._kinds.correlated.model_keys import KrigingKeys, ModelKeys
-from probewise._kinds.surrogate.learner import Design, DesignLearner, Rule
+from probewise._kinds.select.search.model_keys import KrigingKeys, ModelKeys
+from probewise._kinds.surrogate.learner import DesignLearner
 from probewise._kinds.surrogate.setup import SurrogateSetup
 from probewise._study.keys import Count, Keys
+from probewise_algorithms.acquisition import kdsk
 from probewise_algorithms.errors import InputError
-from probewise_algorithms.kriging import kdsk
-from probewise_algorithms.kriging.designs import latin_hypercube
-from probewise_algorithms.kriging.model import Kriging
+from probewise_algorithms.models.kriging import Kriging
+from probewise_algorithms.search import MOST_POINTS
+from probewise_algorithms.search.for_accuracy import AccuracySearch, Acquisition, Design
+from probewise_algorithms.search.on_box import BoxSearch
+from probewise_algorithms.space.designs import latin_hypercube
 
 _REFERENCE_POINTS = 320
 # KDSK's error model: its length in one dimension, and its noise when the largest error counts as 1.
@@ -40,14 +42,21 @@ class _Designed(ModelKeys):
             )
         return points
 
-    def designed(self, setup: SurrogateSetup, size: int, grid: bool, rule: Rule | None) -> Method:
+    def designed(
+        self, setup: SurrogateSetup, size: int, grid: bool, rule: Acquisition | None
+    ) -> Method:
         """The method that starts with `size` fixed points."""
-        settings = self.settings(list(setup.bounds.variables), sign=1.0)
+        settings = self.settings(setup.space.names, sign=1.0)
         design = Design(size, grid, rule, self.replications, settings)
         # A fixed design loses nothing by running many trials at once.
         batch = None if rule is None else self.replications
         ahead = None if rule is None or setup.batch else 0
-        return Method(each_repeat(partial(DesignLearner, setup, design)), batch, ahead, lanes=8)
+        noise = np.nan if setup.noise_variance is None else float(setup.noise_variance[0])
+
+        def start(cohort: Cohort) -> AccuracySearch:
+            return AccuracySearch(setup.space.domain, design, noise, cohort.generator)
+
+        return Method(each_repeat(partial(DesignLearner, setup, start)), batch, ahead, lanes=8)
 
 
 class LatinHypercube(_Designed):
@@ -68,13 +77,11 @@ class Uniform(LatinHypercube):
 
 
 class _Sequential(_Designed, KrigingKeys):
-    def score(
-        self, learner: DesignLearner, awaiting: Kriging, rng: np.random.Generator
-    ) -> kdsk.Score:
+    def score(self, search: BoxSearch, awaiting: Kriging, rng: np.random.Generator) -> kdsk.Score:
         raise NotImplementedError
 
     def method(self, setup: SurrogateSetup) -> Method:
-        inputs, points = len(setup.bounds.variables), self.points(setup) or MOST_POINTS
+        inputs, points = len(setup.space.names), self.points(setup) or MOST_POINTS
         first_stage = self.first_stage or min(4 * inputs + 7, max(points // 2, 2))
         return self.designed(setup, min(first_stage, points), inputs == 1, self.score)
 
@@ -82,9 +89,7 @@ class _Sequential(_Designed, KrigingKeys):
 class LargestMse(_Sequential):
     """Measures where the model's own mean squared error is largest."""
 
-    def score(
-        self, learner: DesignLearner, awaiting: Kriging, rng: np.random.Generator
-    ) -> kdsk.Score:
+    def score(self, search: BoxSearch, awaiting: Kriging, rng: np.random.Generator) -> kdsk.Score:
         return kdsk.largest_mse(awaiting)
 
 
@@ -94,25 +99,21 @@ class Kdsk(_Sequential):
     acquisition: Literal["ei", "pi"] = "ei"
     """Expected improvement on the largest error so far, or the probability of improvement."""
 
-    def score(
-        self, learner: DesignLearner, awaiting: Kriging, rng: np.random.Generator
-    ) -> kdsk.Score:
-        length = _ERROR_LENGTH * len(learner.box.levels) ** 0.5
-        model = learner.evidence.belief.model
+    def score(self, search: BoxSearch, awaiting: Kriging, rng: np.random.Generator) -> kdsk.Score:
+        length = _ERROR_LENGTH * len(search.box.levels) ** 0.5
+        model = search.record.belief.model
         return kdsk.kdsk(model, awaiting, self.acquisition, length, _ERROR_NOISE)
 
 
 class WeightedImse(_Sequential):
     """Measures where the error across the box falls most, weighted by the jackknife."""
 
-    def score(
-        self, learner: DesignLearner, awaiting: Kriging, rng: np.random.Generator
-    ) -> kdsk.Score:
-        box, evidence = learner.box, learner.evidence
+    def score(self, search: BoxSearch, awaiting: Kriging, rng: np.random.Generator) -> kdsk.Score:
+        box, record = search.box, search.record
         reference = box.from_cube(latin_hypercube(_REFERENCE_POINTS, len(box.levels), rng))
-        reachable = evidence.hazards.worth_trying(reference)
+        reachable = record.hazards.worth_trying(reference)
         reference = reference[reachable] if reachable.any() else reference
-        return kdsk.weighted_imse(evidence.belief.model, awaiting, reference, learner.noise_at)
+        return kdsk.weighted_imse(record.belief.model, awaiting, reference, search.noise_at)
 
 
 class Auto(Keys):

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from probewise._kinds.correlated import plots
-from probewise._kinds.correlated.wording import interval
+from probewise._kinds.select.search.tables import Z95
+from probewise._report import surfaces
 from probewise._report.parts import MUTED, Section, panels, shortened, whose
 from probewise._result import Result
 
@@ -19,34 +19,34 @@ def sections(result: Result) -> Iterator[Section]:
     labels = list(result.summary["policies"])
     yield from _error_by_budget(result, labels)
     for label in labels[:_MOST_POLICIES]:
-        surface = plots.columns_of(result.table("surface", label))
+        surface = surfaces.columns_of(result.table("surface", label))
         suffix = whose(result.summary, label)
-        if plots.varying(surface):
-            yield _fit(surface, plots.first_trials(result, label), suffix)
-        design = plots.columns_of(result.table("design", label))
+        if surfaces.varying(surface):
+            yield _fit(surface, surfaces.first_trials(result, label), suffix)
+        design = surfaces.columns_of(result.table("design", label))
         if result.summary["repeats"] == 1 and len(design["mean"]) > 2:
             yield _check(design, suffix)
 
 
-def _fit(surface: plots.Columns, trials: plots.Columns, suffix: str) -> Section:
+def _fit(surface: surfaces.Columns, trials: surfaces.Columns, suffix: str) -> Section:
     text = ["Intervals are for the mean output; a single trial varies by its noise as well."]
-    if (inputs := len(plots.varying(surface))) == 1:
-        figure = plots.line(surface, trials, None)
+    if (inputs := len(surfaces.varying(surface))) == 1:
+        figure = surfaces.line(surface, trials, None)
     elif inputs == 2:
-        figure = plots.maps(surface, trials, None, sign=0, skip=1)
+        figure = surfaces.maps(surface, trials, None, sign=0, skip=1)
         text.append("Dots are trials.")
     else:
-        figure = plots.profiles(surface, plots.slices_through(surface, 0), None)
+        figure = surfaces.profiles(surface, surfaces.slices_through(surface, 0), None)
         text.append(
             "Each panel follows one variable, with the others at the middle of their ranges."
         )
     return Section(f"The model{suffix}", text, figure)
 
 
-def _check(design: plots.Columns, suffix: str) -> Section:
+def _check(design: surfaces.Columns, suffix: str) -> Section:
     observed = design["mean"]
     predicted = observed - design["jackknife_error"]
-    low, high = interval(predicted, design["jackknife_sd"])
+    low, high = (predicted + side * design["jackknife_sd"] for side in (-Z95, Z95))
     inside = (low <= observed) & (observed <= high)
     figure, (axes,) = panels(height=3.6)
     axes.axline((observed.min(), observed.min()), slope=1, color=MUTED, lw=1)
@@ -62,7 +62,7 @@ def _check(design: plots.Columns, suffix: str) -> Section:
 
 
 def _error_by_budget(result: Result, labels: list[str]) -> Iterator[Section]:
-    curves = plots.columns_of(result.table("curves"))
+    curves = surfaces.columns_of(result.table("curves"))
     metric = "imse" if "imse" in curves["metric"] else "expected_imse"
     shown = (curves["metric"] == metric) & (curves["mean"] > 0)
     if len(set(curves["trials"][shown])) < 2:

@@ -1,38 +1,36 @@
 """A surrogate study, checked and loaded."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import replace
 
-from probewise._core.contract import Problem
-from probewise._core.rows import Rows
+import numpy as np
+
 from probewise._kinds.builtin import load_builtin
-from probewise._kinds.correlated.bounds import read_bounds
-from probewise._kinds.correlated.box_setup import BoxSetup, UserTruth, known_noise
 from probewise._kinds.surrogate.schema import SurrogateProblem
+from probewise._problem.bounds import Bounds, read_bounds
+from probewise._problem.outcomes import Outcomes
+from probewise._problem.source import Source, UserTruth
+from probewise._problem.space import Jobs
+from probewise._problem.statement import Statement
 from probewise._study.schema import Study
 from probewise._study.sources import Sources
-from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
-from probewise_algorithms.kriging.box import Box
-from probewise_algorithms.kriging.designs import latin_hypercube
+from probewise_algorithms.space.designs import latin_hypercube
 from probewise_algorithms.streams import Stream, generator
 
 _QUADRATURE_POINTS = 2048
 
 
-@dataclass
-class SurrogateSetup(BoxSetup):
+class SurrogateSetup(Statement):
     """Adds the points over which errors are averaged, and the truth there if it is known."""
 
-    quadrature: Floats = field(init=False)
-    true_means: Floats | None = field(init=False)
+    space: Bounds
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        box = Box(self.bounds.levels, self.bounds.categorical)
-        rng = generator(0, Stream.EVALUATION)
-        self.quadrature = box.from_cube(latin_hypercube(_QUADRATURE_POINTS, len(box.levels), rng))
-        self.true_means = self.truth(self.bounds.trials(self.quadrature)) if self.truth else None
+        rng, truth = generator(0, Stream.EVALUATION), self.source.truth_at
+        cube = latin_hypercube(_QUADRATURE_POINTS, len(self.space.names), rng)
+        self.quadrature = self.space.domain.from_cube(cube)
+        self.true_means = truth(self.space.trials(self.quadrature)) if truth else None
 
 
 def prepare(study: Study, keys: SurrogateProblem, sources: Sources) -> SurrogateSetup:
@@ -40,14 +38,14 @@ def prepare(study: Study, keys: SurrogateProblem, sources: Sources) -> Surrogate
     if keys.bounds is None and keys.builtin is None:
         raise InputError("problem.bounds: this key is required")
     bounds = read_bounds({"x": [0.0, 1.0]} if keys.bounds is None else keys.bounds)
-    problem: Problem | None
-    truth: Callable[[Rows], Floats] | None = None
     if keys.builtin is None:
-        problem = keys.simulated(sources, bounds.jobs, bounds.corner)
+        source = Source(bounds, keys.simulated(sources, Jobs(bounds), dict.fromkeys(bounds.names)))
     else:
         formula = load_builtin("surrogate", keys.builtin, keys.parameters).formula(bounds)
-        problem, truth = formula, formula.means
+        source = Source(bounds, formula, truth_at=formula.means)
     if keys.truth is not None:
         truth = UserTruth(sources.code(keys.truth, "problem.truth"), bounds)
-    noise = known_noise(keys.noise_sd)
-    return SurrogateSetup(problem, study.budget, study.batch, bounds, noise, keys.objective, truth)
+        source = replace(source, truth_at=truth)
+    noise = None if keys.noise_sd is None else np.array([keys.noise_sd**2])
+    outcomes = Outcomes(objective=keys.objective)
+    return SurrogateSetup(source, outcomes, study.budget, study.batch, noise, sources)

@@ -1,0 +1,1 @@
+"""What a trial at a point would be worth."""

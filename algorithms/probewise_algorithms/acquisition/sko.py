@@ -1,0 +1,24 @@
+"""Sequential kriging optimisation (Huang, Allen, Notz and Zeng, 2006)."""
+
+import numpy as np
+
+from probewise_algorithms.acquisition.envelope import log_improvement
+from probewise_algorithms.arrays import Floats
+
+
+def effective_best(mean: Floats, variance: Floats) -> float:
+    """The mean of the measured point that is best after losing one standard deviation."""
+    return float(mean[np.argmax(mean - np.sqrt(variance))])
+
+
+def log_augmented_improvement(lead: Floats, variance: Floats, noise: Floats) -> Floats:
+    """Expected improvement, discounted where one more replicate would teach little.
+
+    `lead` is the mean less the effective best. The discount is
+    1 - sqrt(noise / (variance + noise)).
+    """
+    total = np.maximum(variance + noise, np.finfo(float).tiny)
+    with np.errstate(divide="ignore"):
+        # The discount, rearranged so that a small variance does not cancel.
+        discount = np.log(variance) - np.log(total + np.sqrt(noise * total))
+    return log_improvement(lead, np.sqrt(variance)) + discount

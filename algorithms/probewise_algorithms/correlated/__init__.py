@@ -1,1 +1,0 @@
-"""Learning across alternatives: Barut and Powell (2013), and the methods that they compare."""

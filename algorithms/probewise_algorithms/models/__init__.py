@@ -1,0 +1,1 @@
+"""Beliefs that let each trial inform its neighbours."""

@@ -1,0 +1,1 @@
+"""Where a search may go, and the maximum of a score there."""

@@ -1,1 +1,0 @@
-"""Extends `kind = "select"` with beliefs in which every trial informs its neighbours."""

@@ -1,0 +1,1 @@
+"""The policies in which each trial informs its neighbours."""
