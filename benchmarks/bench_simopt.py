@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import simopt_testbed as testbed
 from harness import Figure, main
-from race import OURS, Race, seconds_of, skipped_without, spread
+from race import OURS, Race, skipped_without, spread, time_beside
 
 PROBLEMS = [
     "AMBULANCE-1",
@@ -58,7 +58,8 @@ def measure():
         yield from on_one_problem(name, shares[name], row, f"start {start:.6g}, best {best:.6g}")
     for half, names in HALVES.items():
         if names := [name for name in names if len(results.get(name, ())) == len(SOLVERS)]:
-            yield from over_a_set(half, [shares[n] for n in names], [results[n] for n in names])
+            yield from over_a_set(half, [shares[name] for name in names])
+    yield from time_beside("astro-df", results, at_most=5)
 
 
 def on_one_problem(name, shares, row, scale):
@@ -75,16 +76,13 @@ def on_one_problem(name, shares, row, scale):
         yield Figure(f"{name}: most standard errors behind", behind[peer], at_most=2, note=note)
 
 
-def over_a_set(half, shares, rows):
-    half = f"{half} ({len(rows)})"
+def over_a_set(half, shares):
+    half = f"{half} ({len(shares)})"
     means = {solver: np.mean([share[solver].mean() for share in shares]) for solver in SOLVERS}
     ours = means.pop(OURS)
     note = ", ".join(f"{solver} {mean:.3g}" for solver, mean in means.items())
     yield Figure(f"{half}: mean share of the gap left", ours, note=note)
     yield Figure(f"{half}: the same / best peer's", ours / min(means.values()), at_most=0.5)
-    ours, theirs = (sum(seconds_of(row[solver]) for row in rows) for solver in (OURS, "astro-df"))
-    note = f"{ours:.1f} s against {theirs:.1f} s"
-    yield Figure(f"{half}: processor time / ASTRO-DF's", ours / theirs, at_most=5, note=note)
 
 
 if __name__ == "__main__":

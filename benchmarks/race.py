@@ -126,3 +126,11 @@ def spread(values, records):
     crashes = sum("crashed" in record for record in records)
     crashed = f", {crashes} crashed" if crashes else ""
     return f"± {error:.2g}, {len(values)} repeats{crashed}, {seconds:.3g} s each"
+
+
+def time_beside(peer, results, at_most=None):
+    """Our processor time as a multiple of a peer's, over the problems that both have run."""
+    if rows := [row for row in results.values() if {OURS, peer} <= row.keys()]:
+        ours, theirs = (sum(seconds_of(row[solver]) for row in rows) for solver in (OURS, peer))
+        note = f"{ours:.1f} s against {theirs:.1f} s on {len(rows)} problems"
+        yield Figure(f"processor time, ours / {peer}'s", ours / theirs, at_most=at_most, note=note)
