@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from probewise._kinds import registry
+from probewise._notebook import embedded
 from probewise._storage.folder import Folder, read_json
-from probewise._storage.stores import open_store
+from probewise._storage.stores import Store, open_store
 from probewise._study.keys import nearest
 from probewise._tables import write_sheet
 from probewise_algorithms.errors import InputError
@@ -19,8 +20,16 @@ class Result:
     """The results of a study. It needs nothing but the output folder."""
 
     def __init__(self, out: str | os.PathLike[str]) -> None:
-        self._folder = Folder(open_store(out))
-        self._store = self._folder.store
+        self._read(open_store(out))
+
+    @classmethod
+    def _in(cls, store: Store) -> "Result":
+        result = cls.__new__(cls)
+        result._read(store)
+        return result
+
+    def _read(self, store: Store) -> None:
+        self._folder, self._store = Folder(store), store
         summary = read_json(self._store, "summary.json")
         if summary is None:
             raise InputError(f"{self.out} has no results yet; `probewise report` writes them")
@@ -28,6 +37,11 @@ class Result:
 
     def __repr__(self) -> str:
         return f"Result({self.out!r})"
+
+    def _repr_html_(self) -> str | None:
+        if self._store.size("report.html") is None:
+            return None
+        return embedded(self._store.read("report.html").decode())
 
     @property
     def out(self) -> str:

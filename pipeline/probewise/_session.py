@@ -3,29 +3,38 @@
 import contextlib
 import operator
 import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from probewise import _sheets
 from probewise._conclude import conclude
 from probewise._core.contract import Cohort
-from probewise._core.rows import OK, Rows
+from probewise._core.rows import Rows
 from probewise._core.session import ABANDONED, CohortSession
+from probewise._core.settings import settings_of
 from probewise._core.threads import single_threaded
-from probewise._core.values import failure
+from probewise._notebook import embedded
+from probewise._report.words import point
 from probewise._result import Result
-from probewise._storage.folder import Folder
+from probewise._sheets import parse_told
+from probewise._storage.claim import claim, plan_for
+from probewise._storage.folder import MANIFEST, Folder
 from probewise._storage.journal import Journal
+from probewise._storage.notices import notices
 from probewise._storage.stores import MemoryStore, Store, open_store
 from probewise._storage.unit_result import as_json
-from probewise._study.plan import Plan, StudyLike, make_plan
+from probewise._study.plan import Plan, StudyLike
 from probewise._study.schema import MOST_BATCH
+from probewise._study.watch import Watch
+from probewise._telling import Entry, Telling, row_of
 from probewise._tracking.tracker import Tracker
 from probewise_algorithms.errors import InputError
 
+# The manifest's id and revision are within its first bytes.
+_HEAD_BYTES = 160
 _WAIT_SECONDS = 30
 
 
@@ -41,7 +50,8 @@ class Session:
     """One policy on one problem, with you answering the trials.
 
     With `out`, every call is on disk before it returns, and other processes may share the folder.
-    Without, the session lives in memory. It never starts Ray.
+    Without, the session lives in memory. It never starts Ray. If `out` holds a different study,
+    `revise` goes on with its observations, and `fresh` moves it aside.
     """
 
     def __init__(
@@ -50,48 +60,97 @@ class Session:
         out: str | os.PathLike[str] | None = None,
         *,
         overrides: Mapping[str, Any] | None = None,
+        revise: bool = False,
+        fresh: bool = False,
     ) -> None:
-        self._attach(make_plan(study, overrides), MemoryStore() if out is None else open_store(out))
+        plan = plan_for(study, overrides, out, revise=revise, fresh=fresh)
+        _check_single(plan)
+        for line in plan.sources.notes:
+            warnings.warn(line, stacklevel=2)
+        self._store: Store = MemoryStore() if out is None else open_store(out)
+        with self._store.lock("folder", _WAIT_SECONDS):
+            self._attach(plan, claim(self._store, plan, Watch(plan), revise=revise, fresh=fresh))
 
     @classmethod
     def open(cls, out: str | os.PathLike[str]) -> "Session":
         """The session in an output folder, which remembers its study."""
-        session, store = cls.__new__(cls), open_store(out)
-        session._attach(Folder(store).plan(), store)
+        session = cls.__new__(cls)
+        session._store = open_store(out)
+        Folder(session._store)  # the lock would create a folder that is not there
+        with session._store.lock("folder", _WAIT_SECONDS):
+            folder = Folder(session._store)
+            session._attach(folder.plan(), folder)
         return session
 
+    def __repr__(self) -> str:
+        return f"<Session {self._plan.name!r} in {self._store.location}>"
+
+    def _repr_html_(self) -> str:
+        # Looking at a session leaves its folder as it is.
+        copy = MemoryStore()
+        with self._current() as core:
+            core.commit()
+            for name in filter(self._store.size, (MANIFEST, self._unit.journal)):
+                copy.write(name, self._store.read(name))
+            conclude(self._plan, Folder(copy), self._state())
+        return embedded(copy.read("report.html").decode())
+
     def ask(
-        self, n: int | None = None, *, states: Sequence[Mapping[str, Any]] | None = None
+        self,
+        n: int | None = None,
+        *,
+        states: Sequence[Mapping[str, Any]] | None = None,
+        fixed: Mapping[str, Any] | None = None,
     ) -> list[Trial]:
         """Up to `n` new trials; by default the study's `batch`, or one.
 
         There are none once the budget is spent or the policy has stopped, or while it waits for
-        pending results. A `decide` study takes `states` instead, and gives a decision for each.
+        pending results. `fixed` holds some variables at given values in all of them. A `decide`
+        study takes `states` instead, and gives a decision for each.
         """
-        default = self._plan.setup.batch or 1
-        count = len(states) if states is not None else default if n is None else n
-        if not isinstance(count, int | np.integer) or not 1 <= count <= MOST_BATCH:
-            raise InputError(f"ask for 1 to {MOST_BATCH:,} trials at a time; found {count!r}")
-        self._plan.setup.check_states(states)
         with self._current() as core:
-            batch = core.ask(count, states)
+            setup = self._plan.setup
+            count = len(states) if states is not None else (setup.batch or 1) if n is None else n
+            if not isinstance(count, int | np.integer) or not 1 <= count <= MOST_BATCH:
+                raise InputError(f"ask for 1 to {MOST_BATCH:,} trials at a time; found {count!r}")
+            setup.check_states(states)
+            if fixed:
+                setup.check_fixed(_settings(fixed, "fixed"))
+            batch = core.ask(count, states, fixed or None)
             return self._presented(batch.trials) if batch else []
 
-    def tell(self, trial: int | Trial, value: Any, *, correct: bool = False) -> None:
+    def tell(self, trial: int | Trial, value: Any, *, x: Any = None, correct: bool = False) -> None:
         """Records a result: a number, named numbers, or a stream's data. NaN or None is a failure.
 
-        Telling the same result again does nothing. A different one needs `correct=True`.
+        `x` gives the settings that were really used, where they differ from those asked. Telling
+        the same result again does nothing. A different one needs `correct=True`.
         """
-        self.tell_many({_id_of(trial): value}, correct=correct)
+        number, told = _id_of(trial), parse_told(value)
+        with self._current() as core:
+            if x is None and isinstance(trial, Trial):
+                x = self._edits(core, trial)
+            used = {} if x is None else self._named(core, x)
+            self._record(core, [Entry(number, told, used, as_run=True)], correct=correct)
 
     def tell_many(self, results: Mapping[int, Any], *, correct: bool = False) -> None:
         """`tell` for several trials by id. Either all are recorded or none."""
-        told = {_id_of(trial): _sheets.parse_told(value) for trial, value in results.items()}
-        self._record(told, correct=correct)
+        entries = [Entry(_id_of(trial), parse_told(value)) for trial, value in results.items()]
+        with self._current() as core:
+            self._record(core, entries, correct=correct)
 
-    def abandon(self, trial: int | Trial) -> None:
-        """Gives up a pending trial. It returns to the budget and says nothing about its design."""
-        self._record({_id_of(trial): ABANDONED}, correct=False)
+    def add(self, x: Mapping[str, Any], value: Any) -> Trial:
+        """Records a result that nobody asked for, as a new trial. It counts against the budget."""
+        with self._current() as core:
+            (number,) = self._record(core, [Entry(None, parse_told(value), self._named(core, x))])
+        return Trial(number, x)
+
+    def abandon(self, trial: int | Trial, *, correct: bool = False) -> None:
+        """Gives up a pending trial, or with `correct` one that has a result.
+
+        It returns to the budget and says nothing about its design.
+        """
+        with self._current() as core:
+            self._record(core, [Entry(_id_of(trial), ABANDONED)], correct=correct)
 
     def pending(self) -> list[Trial]:
         """The trials that were asked and not told."""
@@ -102,7 +161,10 @@ class Session:
         """The choice as it stands: `x`, `estimate`, `observations`, `stop_reason` and details."""
         with self._current() as core:
             choice = vars(core.recommend()[0]).copy()
+            lines = notices(self._plan, self._folder, Rows.concat(list(core.samples.values())))
         details = choice.pop("details")
+        if lines:
+            details = details | {"warnings": [*lines, *details.get("warnings", ())]}
         recommendation: dict[str, Any] = as_json(choice | details)
         return recommendation
 
@@ -113,25 +175,39 @@ class Session:
         with self._current():
             folder = Folder(self._store)
             with Tracker(folder, enabled=track):
-                return conclude(self._plan, folder, "finished" if self._ended() else "open")
+                return conclude(self._plan, folder, self._state())
 
-    def _attach(self, plan: Plan, store: Store) -> None:
-        if plan.is_comparison:
-            raise InputError("asking by hand needs one policy and repeats = 1")
-        self._plan, self._store = plan, store
+    def _attach(self, plan: Plan, folder: Folder) -> None:
+        """The caller holds the folder's lock."""
+        _check_single(plan)
+        if folder.manifest["state"] != "finished":
+            folder.update(state="open")
+        self._plan, self._folder, self._unit = plan, folder, folder.units[0]
         self._core: CohortSession | None = None
         self._journal: Journal
-        with store.lock("folder", _WAIT_SECONDS):
-            folder = Folder.claim(store, plan)
-            if folder.manifest["state"] != "finished":
-                folder.update(state="open")
-        self._unit = folder.units[0]
+        self._head = b""
+
+    def _follow(self) -> None:
+        """Another session or command may have revised the study, or replaced it."""
+        with self._store.reader(MANIFEST) as file:
+            head = file.read(_HEAD_BYTES)
+        if head != self._head:
+            folder = Folder(self._store)
+            if folder.manifest["id"] != self._folder.manifest["id"]:
+                raise InputError(
+                    f"the study in {self._store.location} was started again since this session was "
+                    "opened; open it anew"
+                )
+            if folder.units[0] != self._unit:
+                self._attach(folder.plan(), folder)
+            self._head = head
 
     @contextlib.contextmanager
     def _current(self) -> Iterator[CohortSession]:
         """The session as the journal has it, under the folder's lock. Changes are committed."""
         with self._store.lock("folder", _WAIT_SECONDS), single_threaded():
             try:
+                self._follow()
                 if self._core is None or self._journal.outdated:
                     self._journal = Journal(self._store, self._unit.journal)
                     plan, cohort = self._plan, Cohort(self._plan.seed, self._unit.repeats)
@@ -153,10 +229,11 @@ class Session:
         if self._store.size("summary.json") is not None:
             Folder(self._store).update(state="open")
 
-    def _ended(self) -> bool:
+    def _state(self) -> str:
         core = self._core
         assert core is not None
-        return not core.batches and core.recommend()[0].stop_reason != "running"
+        ended = not core.batches and core.recommend()[0].stop_reason != "running"
+        return "finished" if ended else "open"
 
     def _presented(self, trials: Rows) -> list[Trial]:
         if not len(trials):
@@ -164,67 +241,58 @@ class Session:
         points = as_json(self._plan.setup.present(trials))
         return [Trial(*pair) for pair in zip(trials["trial"].tolist(), points, strict=True)]
 
-    def _record(self, results: Mapping[int, Any], *, correct: bool) -> None:
-        with self._current() as core:
-            pending = core.pending
-            news = []
-            for trial, told in results.items():
-                row, earlier = _row_of(pending, trial), None
-                if row is None:
-                    row = earlier = _row_of(core.history(), trial)
-                if row is None:
-                    raise InputError(f"trial {trial} was never asked")
-                observation = self._observation(row, told)
-                if earlier is not None and _same(earlier, observation):
-                    continue
-                if earlier is not None and not correct:
-                    raise InputError(_conflict(earlier))
-                news.append(observation)
-            if news:
-                core.tell(Rows.concat(news))
+    def _record(
+        self, core: CohortSession, entries: Sequence[Entry], *, correct: bool = False
+    ) -> list[int]:
+        return Telling(core, self._plan.setup, entries, correct=correct).record()
 
-    def _observation(self, row: Rows, told: Any) -> Rows:
-        trial = row.without("value", "status", "detail", *(n for n in row.columns if n[:2] == "y."))
-        try:
-            outcome = (
-                failure(ABANDONED) if told is ABANDONED else self._plan.setup.accept(trial, told)
-            )
-        except InputError as error:
-            raise InputError(f"trial {row['trial'][0]}: {error}") from None
-        return trial.joined(Rows.from_records([outcome]).columns)
+    def _variables(self, core: CohortSession) -> list[str]:
+        """Their names, once there has been a trial."""
+        rows = core.pending if core.batches else Rows.concat(list(core.samples.values()))
+        return list(settings_of(rows.take([0]), self._plan.setup)[0]) if len(rows) else []
+
+    def _named(self, core: CohortSession, x: Any) -> Mapping[str, Any]:
+        """A blend is asked as a list, and may be told as one."""
+        listed = isinstance(x, list | tuple | np.ndarray) and self._plan.kind == "blend"
+        if listed and len(names := self._variables(core)) == len(x):
+            x = dict(zip(names, x, strict=True))
+        return _settings(x, "x")
+
+    def _edits(self, core: CohortSession, trial: Trial) -> Any:
+        """The trial's `x`, if the caller has changed a setting in it since it was asked."""
+        row = row_of(core.pending, trial.id) or row_of(core.history(), trial.id)
+        if row is None or ("note" in row and row["note"][0] is not None):
+            return None
+        asked = self._presented(row)[0].x
+        x = as_json(trial.x)
+        if isinstance(asked, dict) and isinstance(x, dict):
+            x = {name: x.get(name, cell) for name, cell in asked.items()}
+        if x == asked or type(x) is not type(asked):
+            return None
+        warnings.warn(
+            f"trial {trial.id}'s `x` was edited, so its result is recorded at "
+            f"{point(self._named(core, x))}. Pass x=trial.x to say that you mean it",
+            stacklevel=3,
+        )
+        return x
+
+
+def _check_single(plan: Plan) -> None:
+    if plan.is_comparison:
+        raise InputError("asking by hand needs one policy and repeats = 1")
+
+
+def _settings(given: Any, name: str) -> Mapping[str, Any]:
+    if hasattr(given, "to_dict"):  # a row of a data frame
+        given = given.to_dict()
+    if not isinstance(given, Mapping):
+        raise InputError(f"`{name}` should be a dict of variables and values; found {given!r}")
+    return {key: c.item() if isinstance(c, np.generic) else c for key, c in given.items()}
 
 
 def _id_of(trial: int | Trial) -> int:
     try:
         return trial.id if isinstance(trial, Trial) else operator.index(trial)
     except TypeError:
-        raise InputError(f"a trial's id is a whole number; found {trial!r}") from None
-
-
-def _row_of(rows: Rows, trial: int) -> Rows | None:
-    position = int(np.searchsorted(rows["trial"], trial)) if len(rows) else 0
-    found = position < len(rows) and rows["trial"][position] == trial
-    return rows.take([position]) if found else None
-
-
-def _status(row: Rows) -> str:
-    return str(row["status"][0]) if "status" in row else OK
-
-
-def _same(earlier: Rows, new: Rows) -> bool:
-    if _status(earlier) != OK or _status(new) != OK:
-        return _status(earlier).partition(":")[0] == _status(new).partition(":")[0]
-    return all(
-        name in earlier
-        and repr(np.ravel(earlier[name][0]).tolist()) == repr(np.ravel(column[0]).tolist())
-        for name, column in new.columns.items()
-    )
-
-
-def _conflict(earlier: Rows) -> str:
-    status = _status(earlier)
-    recorded = f"the value {earlier['value'][0]}" if status == OK else f"the status {status!r}"
-    return (
-        f"trial {earlier['trial'][0]} already has {recorded}; to replace that, tell it as a "
-        "correction (--correct, or correct=True)"
-    )
+        advice = "; for a run of your own, use add(x, value)" * isinstance(trial, Mapping)
+        raise InputError(f"a trial's id is a whole number; found {trial!r}{advice}") from None

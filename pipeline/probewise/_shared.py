@@ -60,22 +60,31 @@ class SharedSession:
             ) from None
 
     def ask(
-        self, n: int | None = None, *, states: Sequence[Mapping[str, Any]] | None = None
+        self,
+        n: int | None = None,
+        *,
+        states: Sequence[Mapping[str, Any]] | None = None,
+        fixed: Mapping[str, Any] | None = None,
     ) -> list[Trial]:
         """As `Session.ask`. No two clients get the same trial."""
-        return list(self._call("ask", n, states=states))
+        return list(self._call("ask", n, states=states, fixed=fixed))
 
-    def tell(self, trial: int | Trial, value: Any, *, correct: bool = False) -> None:
+    def tell(self, trial: int | Trial, value: Any, *, x: Any = None, correct: bool = False) -> None:
         """As `Session.tell`."""
-        self._call("tell", trial, value, correct=correct)
+        self._call("tell", trial, value, x=x, correct=correct)
 
     def tell_many(self, results: Mapping[int, Any], *, correct: bool = False) -> None:
         """As `Session.tell_many`."""
         self._call("tell_many", results, correct=correct)
 
-    def abandon(self, trial: int | Trial) -> None:
+    def add(self, x: Mapping[str, Any], value: Any) -> Trial:
+        """As `Session.add`."""
+        trial: Trial = self._call("add", x, value)
+        return trial
+
+    def abandon(self, trial: int | Trial, *, correct: bool = False) -> None:
         """As `Session.abandon`."""
-        self._call("abandon", trial)
+        self._call("abandon", trial, correct=correct)
 
     def pending(self) -> list[Trial]:
         """As `Session.pending`, for all clients together."""

@@ -4,6 +4,7 @@ import functools
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,14 @@ from probewise._core.contract import Setup
 from probewise._core.rows import Rows
 from probewise._storage.arrow import to_arrow
 from probewise._tables import Table, write_sheet
+from probewise._telling import Entry
 from probewise_algorithms.errors import InputError
 
 _FAILED = ("failed", "nan")
 
 
 def write_trials(trials: Rows, setup: Setup, path: Path) -> None:
-    """A CSV file with `id`, the variables and a blank column per output."""
+    """A CSV file or a workbook with `id`, the variables and a blank column per output."""
     table = to_arrow(Rows({"id": trials["trial"], **setup.describe(trials)}))
     for name in setup.outputs:
         table = table.append_column(name, pa.nulls(len(trials), pa.float64()))
@@ -34,61 +36,56 @@ def variables_in(table: Table) -> list[Mapping[str, Any]]:
 
 
 def results_in(table: Table, setup: Setup) -> list[Any]:
-    """What each row tells: a number, a list, a mapping of several outputs, or None if blank."""
-    wanted: Sequence[str] = setup.outputs
-    if len(wanted) == 1 and not table.find(wanted[0]) and table.find("value"):
-        wanted = ["value"]
-    columns = {name: table.cells(table.find(f"y.{name}") or name) for name in wanted}
+    """What each row tells: a number, a list or a mapping of outputs; None if its first is blank."""
+    first, *others = setup.outputs
+    headed = [name for name in (f"y.{first}", first) if table.find(name)][:1]
+    # An exported table has `value`, and `y.NAME` too where the result came with names.
+    if table.find("value") and (not headed or headed[0] != first):
+        headed.append("value")
+    candidates = zip(*map(table.results, headed or [first]), strict=True)
+    columns = {first: [next((c for c in cells if c is not None), None) for cells in candidates]}
+    columns |= {name: table.results(table.find(f"y.{name}") or name) for name in others}
     results: list[Any] = []
     for row in range(len(table)):
         try:
             cells = {name: parse_told(column[row]) for name, column in columns.items()}
         except InputError as error:
             raise InputError(f"{table.where(row)}: {error}") from None
-        if all(cell is None for cell in cells.values()):
-            results.append(None)
-        else:
-            results.append(cells if len(cells) > 1 else cells[wanted[0]])
+        if cells[first] is None and any(cell is not None for cell in cells.values()):
+            table.origin.note(f"{table.where(row)} is left out, as it has no {first!r}")
+        results.append(cells if others and cells[first] is not None else cells[first])
     return results
 
 
-def filled_in(table: Table, setup: Setup) -> dict[int, Any]:
-    """Trial id -> result, for the rows that have one."""
-    ids = _ids(table)
-    listed: dict[int, list[tuple[int, Any]]] = {}
-    for row, (trial, told) in enumerate(zip(ids, results_in(table, setup), strict=True)):
+def entries_in(
+    table: Table, setup: Setup, variables: Sequence[str], *, as_run: bool
+) -> list[Entry]:
+    """The rows that have a result. Those that share an id are one entry."""
+    heading = table.find("id") or table.find("trial")
+    ids = table.cells(heading) if heading else [None] * len(table)
+    # Without its `x.` a column is a variable only if it is nothing else.
+    taken = {heading, *map(table.find, (*setup.outputs, "value"))}
+    headings = {name: table.find(f"x.{name}") or table.find(name) for name in variables}
+    settings = {name: table.cells(h) for name, h in headings.items() if h and h not in taken}
+    if not heading and not settings and variables:
+        table.cells("id")  # names the columns that it has
+    listed: dict[Any, list[Entry]] = {}
+    rows = zip(ids, results_in(table, setup), variables_in(table), strict=True)
+    for row, (trial, told, whole) in enumerate(rows):
+        where = table.where(row)
         if told is None:
+            continue
+        if trial is None:
+            listed["row", row] = [Entry(None, told, whole, where=where)]
             continue
         if not isinstance(trial, int | float) or trial % 1:
             raise InputError(
-                f"{table.where(row)}: the id should be a whole number; found {trial!r}"
+                f"{where}: the id should be a whole number, or blank for a run of your own; "
+                f"found {trial!r}"
             )
-        listed.setdefault(int(trial), []).append((row, told))
-    results: dict[int, Any] = {}
-    for trial, rows in listed.items():
-        try:
-            results[trial] = setup.combine([told for _, told in rows])
-        except InputError as error:
-            raise InputError(f"{table.where(rows[-1][0])}: trial {trial} {error}") from None
-    return results
-
-
-def check_variables(table: Table, pending: Rows, setup: Setup) -> None:
-    """Refuses a sheet whose variables contradict its ids: half sorted, or of another study."""
-    if not len(pending):
-        return
-    positions = {trial: position for position, trial in enumerate(pending["trial"].tolist())}
-    for name, asked in setup.describe(pending).items():
-        if not name.startswith("x.") or not table.find(name) or asked.ndim > 1:
-            continue
-        # Spreadsheets round, and people set an instrument to the nearest step.
-        slack = 0.01 * abs(asked).max() if asked.dtype.kind == "f" else 0
-        for row, (trial, cell) in enumerate(zip(_ids(table), table.cells(name), strict=True)):
-            if trial in positions and _contradicts(cell, asked[positions[trial]], slack):
-                raise InputError(
-                    f"{table.where(row)}: trial {trial} was asked with {name} = "
-                    f"{asked[positions[trial]]}, but the row has {cell}. Nothing was recorded"
-                )
+        x = {name: cells[row] for name, cells in settings.items() if cells[row] is not None}
+        listed.setdefault(int(trial), []).append(Entry(int(trial), told, x, as_run, where))
+    return [_combined(entries, setup) for entries in listed.values()]
 
 
 def parse_told(told: Any) -> Any:
@@ -122,13 +119,14 @@ class _Row(Mapping[str, Any]):
         return len(self._table.names)
 
 
-def _ids(table: Table) -> list[Any]:
-    return table.cells("trial" if table.find("trial") and not table.find("id") else "id")
-
-
-def _contradicts(cell: Any, asked: Any, slack: float) -> bool:
+def _combined(entries: list[Entry], setup: Setup) -> Entry:
+    if entries[0].trial is None:
+        return entries[0]
+    x: dict[str, Any] = {}
     try:
-        return cell is not None and abs(float(cell) - float(asked)) > slack
-    except (TypeError, ValueError):
-        # A spreadsheet may have turned a label into a date or a number.
-        return isinstance(cell, str) and cell.strip().lower() != str(asked).strip().lower()
+        for name, cell in (pair for entry in entries for pair in entry.x.items()):
+            if x.setdefault(name, cell) != cell:
+                raise InputError(f"is listed twice, with two values of {name!r}")
+        return replace(entries[0], told=setup.combine([entry.told for entry in entries]), x=x)
+    except InputError as error:
+        raise InputError(f"{entries[-1].where}: trial {entries[-1].trial} {error}") from None

@@ -4,10 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from probewise import _sheets
+from probewise._core.session import CohortSession
 from probewise._result import Result
 from probewise._session import Session
 from probewise._study.keys import check
-from probewise._tables import ReadOptions, read_table
+from probewise._tables import ReadOptions, Table, read_table
+from probewise._telling import Entry, Telling
 from probewise_algorithms.errors import InputError
 
 
@@ -20,35 +22,75 @@ def states_in(file: str | None) -> list[dict[str, Any]] | None:
     return [{name: cells[row] for name, cells in columns.items()} for row in range(len(table))]
 
 
-def write_sheet(session: Session, path: Path) -> None:
-    """Writes the pending trials, unless that would wipe out results that were never told."""
-    with session._current() as core:
-        pending, setup = core.pending, session._plan.setup
-    if not len(pending):
+def check_sheet(session: Session, path: Path) -> None:
+    """Refuses to write over results that were never told."""
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    if not path.exists():
         return
-    if path.exists():
-        try:
-            untold = set(_sheets.filled_in(read_table(path), setup)) & set(
-                pending["trial"].tolist()
-            )
-        except InputError:
-            untold = {-1}
-        if untold:
-            raise InputError(
-                f"{path} holds entries that were not told, so it was left as it is. The new trials "
-                "are pending: `ask --pending --sheet FILE` writes them to another file"
-            )
-    _sheets.write_trials(pending, setup, path)
-
-
-def results_in(session: Session, file: Path, options: dict[str, Any]) -> dict[int, Any]:
-    """Trial id -> result, from a sheet that was filled in."""
-    table = read_table(file, check(ReadOptions, options, "--read"))
-    if not (results := _sheets.filled_in(table, session._plan.setup)):
-        raise InputError(f"{file} has no results filled in")
     with session._current() as core:
-        _sheets.check_variables(table, core.pending, session._plan.setup)
-    return results
+        try:
+            entries = _entries(session, core, read_table(path, notes=[]), as_run=True)
+            pending = set(core.pending["trial"].tolist()) if core.batches else set()
+            own = Telling(core, session._plan.setup, [e for e in entries if e.trial is None])
+            untold = bool(own.added) or any(entry.trial in pending for entry in entries)
+        except InputError:
+            untold = True
+    if untold:
+        raise InputError(
+            f"{path} holds entries that were not told, so it was left as it is and nothing was "
+            "asked. Tell them first, or name another sheet"
+        )
+
+
+def write_sheet(session: Session, path: Path) -> None:
+    """Writes the pending trials."""
+    with session._current() as core:
+        if core.batches:
+            _sheets.write_trials(core.pending, session._plan.setup, path)
+
+
+def tell_sheet(
+    session: Session, file: Path, options: dict[str, Any], *, as_run: bool, correct: bool
+) -> list[str]:
+    """Records a sheet that was filled in, and says what became of its rows."""
+    table = read_table(file, check(ReadOptions, options, "--read"))
+    with session._current() as core:
+        if not (entries := _entries(session, core, table, as_run=as_run)):
+            raise InputError(f"{file} has no results filled in")
+        telling = Telling(core, session._plan.setup, entries, correct=correct)
+        added = telling.record()
+        known = len(entries) - len(telling.told) - len(added)
+        lines = [f"Recorded {len(entries) - known:,}; {len(core.pending):,} pending."]
+    if telling.moved:
+        lines.append(f"At the sheet's settings, not those asked: {_trials(telling.moved)}.")
+    if added:
+        lines.append(f"Added as runs of your own: {_trials(added)}.")
+    if telling.repeated:
+        lines.append(
+            f"Rows without an id that match {_trials(telling.repeated)} were not added again. For "
+            "a second run with the same result: tell DIR new VALUE --at NAME=VALUE"
+        )
+    if again := known - len(telling.repeated):
+        lines.append(f"Recorded before, and unchanged: {again:,}.")
+    return lines
+
+
+def tell_one(
+    session: Session, trial: str, value: str | None, x: dict[str, Any], *, correct: bool
+) -> list[str]:
+    """Records one result, or abandons the trial if there is none."""
+    if trial == "new" and value is not None:
+        done = f"Added as trial {session.add(x, value).id}"
+    elif not trial.removeprefix("-").isdecimal() or len(trial) > 18:
+        raise InputError(f"ID is a trial's number, or `new` for a run of your own; found {trial!r}")
+    elif value is None:
+        session.abandon(int(trial), correct=correct)
+        done = "Abandoned 1"
+    else:
+        session.tell(int(trial), value, x=x, correct=correct)
+        done = "Recorded 1"
+    return [f"{done}; {len(session.pending()):,} pending."]
 
 
 def why_none(session: Session) -> str:
@@ -65,5 +107,14 @@ def why_none(session: Session) -> str:
 def report_if_ended(session: Session, *, track: bool) -> Result | None:
     """Concludes a study that has just had its last result."""
     with session._current():
-        ended = session._ended()
+        ended = session._state() == "finished"
     return session.report(track=track) if ended else None
+
+
+def _entries(session: Session, core: CohortSession, table: Table, *, as_run: bool) -> list[Entry]:
+    return _sheets.entries_in(table, session._plan.setup, session._variables(core), as_run=as_run)
+
+
+def _trials(ids: list[int]) -> str:
+    listed = ", ".join(map(str, ids[:12])) + (f" and {len(ids) - 12:,} more" if ids[12:] else "")
+    return f"trial{'s' * (len(ids) > 1)} {listed}"

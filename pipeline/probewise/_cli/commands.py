@@ -42,6 +42,13 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in problem.noise_sd=0.5."),
 ]
+Revise = Annotated[
+    bool, typer.Option("--revise", help="Go on under a changed study, keeping the observations.")
+]
+Fresh = Annotated[bool, typer.Option("--fresh", help="Start again; the old study is moved aside.")]
+Reading = Annotated[
+    list[str] | None, typer.Option(metavar="KEY=VALUE", help="How to read the file: decimal=,")
+]
 
 
 def _policy_list() -> str:
@@ -77,11 +84,13 @@ def run(
     engine: Annotated[Engine, typer.Option(help="On Ray, or in this process.")] = Engine.RAY,
     workers: Annotated[int | None, typer.Option(min=1, help="The most CPUs to use.")] = None,
     settings: Settings = None,
+    revise: Revise = False,
+    fresh: Fresh = False,
     track: Track = True,
     as_json: AsJson = False,
 ) -> None:
     """Run a study, or resume or extend it."""
-    again = shlex.join(["probewise", *sys.argv[1:]])
+    again = shlex.join(["probewise", *(word for word in sys.argv[1:] if word != "--fresh")])
     with exit_status(f"Interrupted. What was observed is saved. To resume:\n  {again}"):
         result = probewise.run(
             study,
@@ -89,6 +98,7 @@ def run(
             engine=engine.value,
             workers=workers,
             overrides=_overrides(settings),
+            **{name: True for name, on in (("revise", revise), ("fresh", fresh)) if on},
             track=track,
             progress=True,
         )
@@ -105,7 +115,14 @@ def ask(
     out: Out = None,
     n: Annotated[int | None, typer.Option("-n", min=1, help="Default: the batch, or 1.")] = None,
     sheet: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", help="Write all pending trials, to fill in.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write all pending trials to a .csv or .xlsx, to fill in."
+        ),
+    ] = None,
+    fix: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Hold a variable in these trials."),
     ] = None,
     states: Annotated[
         str | None, typer.Option(metavar="FILE", help="For decide: the states to decide in.")
@@ -114,6 +131,8 @@ def ask(
         bool, typer.Option("--pending", help="List the trials that are out.")
     ] = False,
     settings: Settings = None,
+    revise: Revise = False,
+    fresh: Fresh = False,
     as_json: AsJson = False,
 ) -> None:
     """Say what to measure next, by hand."""
@@ -122,9 +141,18 @@ def ask(
         from probewise._run import default_out
 
         session = probewise.Session(
-            study, out or default_out(study), overrides=_overrides(settings)
+            study,
+            out or default_out(study),
+            overrides=_overrides(settings),
+            revise=revise,
+            fresh=fresh,
         )
-        trials = session.pending() if pending else session.ask(n, states=by_hand.states_in(states))
+        if sheet is not None:
+            by_hand.check_sheet(session, sheet)
+        if pending:
+            trials = session.pending()
+        else:
+            trials = session.ask(n, states=by_hand.states_in(states), fixed=_overrides(fix))
         if sheet is not None:
             by_hand.write_sheet(session, sheet)
         if not trials:
@@ -140,14 +168,21 @@ def ask(
 @app.command(context_settings={"ignore_unknown_options": True})
 def tell(
     directory: Directory,
-    trial: Annotated[int | None, typer.Argument(metavar="[ID]", help="The trial.")] = None,
+    trial: Annotated[
+        str | None,
+        typer.Argument(metavar="[ID]", help="The trial, or `new` for a run of your own."),
+    ] = None,
     value: Annotated[
         str | None, typer.Argument(metavar="[VALUE]", help='A number, JSON, or "failed".')
     ] = None,
-    file: Annotated[Path | None, typer.Option(help="A table with `id` and `value`.")] = None,
-    read: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="How to read it: decimal=,")
+    at: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A setting that was really used.")
     ] = None,
+    file: Annotated[Path | None, typer.Option(help="A table with `id` and `value`.")] = None,
+    as_run: Annotated[
+        bool, typer.Option("--as-run", help="The table's settings are those really used.")
+    ] = False,
+    read: Reading = None,
     correct: Annotated[bool, typer.Option("--correct", help="Replace earlier results.")] = False,
     abandon: Annotated[bool, typer.Option("--abandon", help="Give the trial up.")] = False,
     track: Track = True,
@@ -158,16 +193,19 @@ def tell(
 
         if (trial is None) == (file is None) or (value is not None) + abandon != (file is None):
             raise InputError("give ID and VALUE, or ID and --abandon, or --file")
+        if (at and value is None) or (as_run and file is None and not at):
+            raise InputError(
+                "give the settings used as ID VALUE --at NAME=VALUE, or --file --as-run"
+            )
         session = probewise.Session.open(directory)
-        results = by_hand.results_in(session, file, _overrides(read)) if file else {}
-        if trial is not None and abandon:
-            session.abandon(trial)
+        if file is not None:
+            options = _overrides(read)
+            lines = by_hand.tell_sheet(session, file, options, as_run=as_run, correct=correct)
         else:
-            session.tell_many(results if trial is None else {trial: value}, correct=correct)
+            lines = by_hand.tell_one(session, str(trial), value, _overrides(at), correct=correct)
         result = by_hand.report_if_ended(session, track=track)
-        waiting = len(session.pending())
-    count = len(results) if file else 1
-    say(f"{'Abandoned' if abandon else 'Recorded'} {count:,}; {waiting:,} pending.")
+    for line in lines:
+        say(line)
     if result is not None:
         say_summary(result.summary)
         say(f"Report: {result.out}/report.html")
@@ -187,6 +225,37 @@ def report(directory: Directory, track: Track = True) -> None:
     with exit_status():
         result = probewise.report(directory, track=track)
     say(f"Report: {result.out}/report.html")
+
+
+@app.command()
+def predict(
+    directory: Directory,
+    file: Annotated[Path | None, typer.Option(help="A table with a column per variable.")] = None,
+    at: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A variable of one point.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a .csv or .xlsx, not the screen.")
+    ] = None,
+    policy: Annotated[str | None, typer.Option(help="Whose model. Default: the first.")] = None,
+    read: Reading = None,
+    as_json: AsJson = False,
+) -> None:
+    """Predict the mean result at any settings, after a search or a surrogate study."""
+    with exit_status():
+        from probewise._cli import predicting
+
+        if (file is None) == (not at):
+            raise InputError("give --file, or --at NAME=VALUE for each variable")
+        rows = predicting.predictions(directory, policy, file or _overrides(at), _overrides(read))
+        if out is not None:
+            predicting.write(rows, out)
+    if as_json:
+        say_json({"predictions": rows})
+    elif out is None:
+        say_table([predicting.shown(row) for row in rows])
+    else:
+        say(str(out))
 
 
 @app.command()

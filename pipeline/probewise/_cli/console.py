@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 import re
 import signal
@@ -20,6 +21,8 @@ from probewise_algorithms.errors import InputError, RunError
 def exit_status(on_interrupt: str = "Interrupted.") -> Iterator[None]:
     """2 for bad input, 1 for a failure, 130 for Ctrl-C. What the block prints goes to stderr."""
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    log, printer = logging.getLogger("probewise"), _Printer()
+    log.addHandler(printer)
     try:
         with _stdout_to_stderr(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", error=True)
@@ -31,7 +34,13 @@ def exit_status(on_interrupt: str = "Interrupted.") -> Iterator[None]:
         say(on_interrupt, error=True)
         raise typer.Exit(130) from None
     finally:
+        log.removeHandler(printer)
         signal.signal(signal.SIGTERM, handler)
+
+
+class _Printer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), error=True)
 
 
 def say(text: str, *, error: bool = False) -> None:

@@ -1,11 +1,17 @@
 """The one check of what a simulator returned or a user told."""
 
 import math
+import re
 import reprlib
 from collections.abc import Mapping
 from typing import Any
 
 from probewise_algorithms.errors import InputError
+
+# The column that is 1 where the simulator drew nothing from its generator.
+UNSEEDED = "unseeded"
+# What people call the standard error of a result.
+STANDARD_ERROR = re.compile(r"se|sem|std[ _.]?err(or)?|standard[ _]error", re.IGNORECASE)
 
 
 def outcome_of(result: Any, objective: str | None) -> dict[str, Any]:
@@ -34,7 +40,10 @@ def outcome_of(result: Any, objective: str | None) -> dict[str, Any]:
 def told_outcome(told: Any, objective: str | None) -> dict[str, Any]:
     """`outcome_of` for a person, whose slip is refused rather than recorded as a failure."""
     if isinstance(told, list | tuple) or getattr(told, "size", 1) != 1:
-        raise InputError(f"expected one number; found {reprlib.repr(told)}")
+        raise InputError(
+            f"expected one number; found {reprlib.repr(told)}. Give several outputs by name, as in "
+            '{"value": 6.5, "se": 0.2}; problem.standard_error names a result\'s own error'
+        )
     if isinstance(told, Mapping) and objective is not None and objective not in told:
         raise InputError(f"the result has no {objective!r}; it has {', '.join(map(str, told))}")
     return outcome_of(told, objective)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from probewise._simulators.calling import seed_from
 from probewise._simulators.simulator import ReplicationError
 from probewise._study.code import Home
 from probewise._study.keys import nearest
@@ -45,7 +46,9 @@ class Command:
             is_code = "/" in text if position == 0 else text.lower().endswith(_SCRIPTS)
             inside = len(text) < 250 and not text.startswith("/")
             if is_code and inside and sources.locate(text).is_file():
-                sources.path(text, "problem.command")
+                script = sources.path(text, "problem.command")
+                if text.endswith(".py"):
+                    sources.imports(script, "problem.command")
         program = texts[0]
         if "{" not in program and not shutil.which(
             sources.locate(program) if "/" in program else program
@@ -58,8 +61,8 @@ class Command:
 
     def __call__(self, x: Any, rng: np.random.Generator, **parameters: Any) -> Any:
         values = {**parameters, **(x if isinstance(x, Mapping) else {"x": json.dumps(list(x))})}
-        # Fits the seed type of every common language.
-        values["seed"] = int(rng.integers(1, 2**31 - 1))
+        if any("{seed}" in argument for argument in self.arguments):
+            values["seed"] = seed_from(rng)
         arguments = [
             _PLACEHOLDER.sub(lambda m: m[0][0] if m[1] is None else str(values[m[1]]), argument)
             for argument in self.arguments

@@ -18,7 +18,7 @@ class SimulatorKeys(Keys):
     """Subclass this to get `simulator`, `command` and what goes with them."""
 
     simulator: Any = None
-    """`"file.py:name"` or a callable: `simulate(x, rng)` returns a number or named numbers."""
+    """`"file.py:name"` or a callable: `simulate(x, rng)` or `(x, seed)` gives the result."""
     command: Annotated[list[str | int | float], Field(min_length=1)] | None = None
     """A program and its arguments, with `{NAME}` for each variable and `{seed}`. No shell."""
     objective: str | None = None

@@ -1,14 +1,13 @@
 """One replication, in this process."""
 
 import contextlib
-import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from probewise._core.values import failure, outcome_of
+from probewise._core.values import UNSEEDED, failure, outcome_of
+from probewise._simulators.calling import Calling
 from probewise._study.code import UserCode, user_traceback
-from probewise_algorithms.errors import InputError
 from probewise_algorithms.streams import Stream, generator
 
 Replicate = Callable[[Any, int, tuple[int, ...]], dict[str, Any]]
@@ -20,7 +19,7 @@ class ReplicationError(Exception):
 
 @dataclass(frozen=True)
 class Simulator:
-    """The user's `simulate(x, rng, **parameters)`."""
+    """The user's `simulate(x, rng, **parameters)`, or the same with `seed`."""
 
     code: UserCode
     objective: str | None
@@ -30,28 +29,23 @@ class Simulator:
     def entered(self) -> Iterator[Replicate]:
         """A function from (x, seed, address) to an outcome, which may be a failure."""
         with self.code.entered() as simulate:
-            self._check_signature(simulate)
+            call = Calling.of(simulate, self.parameters)
 
             def replicate(x: Any, seed: int, address: tuple[int, ...]) -> dict[str, Any]:
                 rng = generator(seed, Stream.SIMULATION, *address)
+                unused = rng.bit_generator.state
                 try:
-                    result = simulate(x, rng, **self.parameters)
+                    result = call(x, rng)
                 except ReplicationError as error:
                     return failure(*error.args)
                 except (Exception, SystemExit) as error:
                     if hasattr(error, "ray_terminate_msg"):  # Ray is ending this worker
                         raise
                     summary = f"{type(error).__name__}: {error}".splitlines()[0][:200]
-                    return failure(f"error: {summary}", user_traceback(error))
-                return outcome_of(result, self.objective)
+                    return failure(f"error: {summary}", user_traceback(error) + call.hint(x, error))
+                outcome = outcome_of(result, self.objective)
+                if rng.bit_generator.state == unused:
+                    outcome[UNSEEDED] = 1.0
+                return outcome
 
             yield replicate
-
-    def _check_signature(self, simulate: Any) -> None:
-        try:
-            inspect.signature(simulate).bind(None, None, **self.parameters)
-        except ValueError:  # compiled functions need not have a signature
-            return
-        except TypeError as error:
-            arguments = ", ".join(["x", "rng", *self.parameters])
-            raise InputError(f"problem.simulator must accept ({arguments}): {error}") from None

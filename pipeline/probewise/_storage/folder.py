@@ -1,22 +1,26 @@
-"""An output folder's manifest: which study it holds, and whether a new one may continue it."""
+"""An output folder's manifest: which study it holds, and how that is split into sessions."""
 
+import atexit
 import json
 import math
+import shutil
+import tempfile
 import uuid
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from probewise._storage.journal import Journal
+from probewise._storage import renewal
 from probewise._storage.stores import Store
-from probewise._study.identity import differences, restored
+from probewise._study.identity import restored
 from probewise._study.plan import Plan, plan_of
 from probewise._study.sources import Sources, digest_of
 from probewise_algorithms.errors import InputError
 
-FORMAT = 1
+# A folder has the first format until its study is revised, so that release 1 can still open it.
+FORMAT, REVISED_FORMAT = 1, 2
 MANIFEST = "study.json"
 _MOST_COPIED_BYTES = 8 * 2**20
 # A session's observations are sorted in memory when the tables are written.
@@ -29,11 +33,14 @@ class Unit:
 
     policy: int
     repeats: range
+    # How many revisions have written its journal anew.
+    generation: int = 0
 
     @property
     def name(self) -> str:
         """The stem of its files."""
-        return f"{self.policy}-{self.repeats.start}"
+        stem = f"{self.policy}-{self.repeats.start}"
+        return f"{stem}.{self.generation}" if self.generation else stem
 
     @property
     def journal(self) -> str:
@@ -43,7 +50,7 @@ class Unit:
     @property
     def result(self) -> str:
         """The name of the file that it writes when it ends."""
-        return f"results/{self.name}.frames"
+        return f"results/{self.policy}-{self.repeats.start}.frames"
 
 
 def read_json(store: Store, name: str) -> Any:
@@ -69,76 +76,18 @@ class Folder:
         self.manifest = read_json(store, MANIFEST)
         if not isinstance(self.manifest, dict) or "format" not in self.manifest:
             raise InputError(f"{store.location} is not an output folder: it has no {MANIFEST}")
-        if self.manifest["format"] > FORMAT:
+        if self.manifest["format"] > REVISED_FORMAT:
             raise InputError(
                 f"{store.location} has format {self.manifest['format']}, from Probewise "
                 f"{self.manifest.get('probewise')}; upgrade Probewise to open it"
             )
+        if "moved_to" in self.manifest:
+            raise InputError(f"the study in {store.location} is now in {self.manifest['moved_to']}")
 
     @classmethod
-    def claim(cls, store: Store, plan: Plan) -> "Folder":
-        """Starts, resumes or extends the plan's folder. The caller holds the folder's lock."""
-        if store.size(MANIFEST) is None:
-            if taken := [name for name in store.names() if _is_output(name)]:
-                raise InputError(
-                    f"{store.location} already holds {taken[0]}; choose another folder"
-                )
-            return cls._start(store, plan)
-        folder = cls(store)
-        changes, failed = folder._changes(plan), folder.manifest["state"] == "failed"
-        if (changes or failed) and folder._holds_nothing(by_hand=plan.setup.problem is None):
-            folder._clear()
-            return cls._start(store, plan)
-        if changes:
-            raise InputError(
-                f"{store.location} holds a different study: {'; '.join(changes[:10])}. "
-                "Only `budget` and `repeats` may grow; choose another output folder."
-            )
-        if (
-            plan.record != folder.manifest["study"]
-            or plan.setup.budget != folder.manifest["trials"]
-        ):
-            folder.update(
-                study=plan.record,
-                trials=plan.setup.budget,
-                units=_units(plan, folder.manifest["units"]),
-                revision=folder.manifest["revision"] + 1,
-                state="running",
-            )
-        return folder
-
-    @property
-    def units(self) -> list[Unit]:
-        """The sessions, by policy and then by repeat."""
-        return [Unit(p, range(start, stop)) for p, start, stop in sorted(self.manifest["units"])]
-
-    def update(self, **entries: Any) -> None:
-        """Changes the manifest."""
-        if (manifest := self.manifest | entries) != self.manifest:
-            write_json(self.store, MANIFEST, manifest)
-            self.manifest = manifest
-
-    def plan(self) -> Plan:
-        """The stored study. Copies stand in for files that have since moved or changed."""
-        home = Path(self.manifest["home"])
-        stand_ins = {}
-        for name, digest in self.manifest["files"].items():
-            original = home / Path(name).expanduser()
-            if original.is_file() and digest_of(original) == digest:
-                continue
-            copy = _copy_name(name, digest)
-            if self.store.size(copy) is None:
-                raise InputError(f"{original} has changed or moved since the study began")
-            stand_ins[name] = self.store.local(copy)
-        sources = Sources(home, stand_ins)
-        return plan_of(restored(self.manifest["study"]), sources, self.manifest["name"])
-
-    @classmethod
-    def _start(cls, store: Store, plan: Plan) -> "Folder":
-        for name, digest in plan.sources.files.items():
-            path = plan.sources.locate(name)
-            if path.stat().st_size <= _MOST_COPIED_BYTES:
-                store.write(_copy_name(name, digest), path.read_bytes())
+    def start(cls, store: Store, plan: Plan, **entries: Any) -> "Folder":
+        """Makes the store the plan's folder."""
+        keep_inputs(store, plan)
         manifest = {
             "format": FORMAT,
             "probewise": version("probewise"),
@@ -146,58 +95,109 @@ class Folder:
             "revision": 1,
             "name": plan.name,
             "state": "running",
-            "policies": list(plan.methods),
-            "trials": plan.setup.budget,
-            "units": _units(plan, []),
-            "home": str(plan.sources.home.absolute),
-            "files": plan.sources.files,
-            "study": plan.record,
+            **_entries(plan, []),
+            **entries,
         }
         write_json(store, MANIFEST, manifest)
         return cls(store)
 
-    def _changes(self, plan: Plan) -> list[str]:
-        old, new = dict(self.manifest["study"]), dict(plan.record)
-        for key, default in (("budget", math.inf), ("repeats", 1)):
-            if new.get(key, default) >= old.get(key, default):
-                old[key] = new[key] = None
-        files = self.manifest["files"]
-        edited = [name for name, now in plan.sources.files.items() if files.get(name, now) != now]
-        return [*differences(old, new), *(f"{name} was edited" for name in edited)]
+    @classmethod
+    def claim(cls, store: Store, plan: Plan) -> "Folder":
+        """Starts, resumes or extends the plan's folder. The caller holds the folder's lock."""
+        from probewise._storage.claim import claim
+        from probewise._study.watch import Watch
 
-    def _holds_nothing(self, *, by_hand: bool) -> bool:
-        """Whether a run ended before its first success. Its user has probably mended the cause."""
-        if self.manifest["state"] not in ("failed", "interrupted"):
-            return False
-        for unit in self.units:
-            journal = Journal(self.store, unit.journal)
-            pending, held = journal.unfinished()
-            if self.store.size(unit.result) or (by_hand and len(pending)):
-                return False
-            if any(rows.ok.any() for rows in chain([held], journal.observations())):
-                return False
-        return True
+        return claim(store, plan, Watch(plan), revise=False, fresh=False)
 
-    def _clear(self) -> None:
-        for unit in self.units:
-            self.store.delete(unit.journal)
-        for name, digest in self.manifest["files"].items():
-            self.store.delete(_copy_name(name, digest))
+    @property
+    def units(self) -> list[Unit]:
+        """The sessions, by policy and then by repeat."""
+        generation, units = self.manifest.get("generation", 0), sorted(self.manifest["units"])
+        return [Unit(policy, range(start, stop), generation) for policy, start, stop in units]
+
+    @property
+    def revisions(self) -> list[dict[str, Any]]:
+        """Oldest first: what each changed, and the study as it was before."""
+        return list(self.manifest.get("revisions", ()))
+
+    def update(self, **entries: Any) -> None:
+        """Changes the manifest."""
+        if (manifest := self.manifest | entries) != self.manifest:
+            write_json(self.store, MANIFEST, manifest)
+            self.manifest = manifest
+
+    def take(self, plan: Plan, **entries: Any) -> None:
+        """Goes on with a study that differs from the one held. MLflow gets a new run."""
+        keep_inputs(self.store, plan)
+        own = {"revision": self.manifest["revision"] + 1, "state": "running"}
+        self.update(**_entries(plan, self.manifest["units"]) | own | entries)
+
+    def plan(self, given: Mapping[str, Any] | None = None) -> Plan:
+        """The stored study. Copies stand in for files that have since moved or changed.
+
+        `given` stands in for what was passed from Python, by its place in the study.
+        """
+        home, files = Path(self.manifest["home"]), self.manifest["files"]
+        originals = {name: home / Path(name).expanduser() for name in files}
+        stand_ins = {}
+        for name, original in originals.items():
+            if original.is_file() and digest_of(original) == files[name]:
+                continue
+            copy = copy_name(name, files[name])
+            if self.store.size(copy) is None:
+                raise InputError(f"{original} has changed or moved since the study began")
+            stand_ins[name] = self.store.local(copy)
+        if any(name.endswith(".py") for name in stand_ins):
+            stand_ins |= _laid_out(originals, stand_ins)
+        sources = Sources(home, stand_ins, self.manifest)
+        study = restored(self.manifest["study"], given=given)
+        return plan_of(study, sources, self.manifest["name"])
 
 
-def _is_output(name: str) -> bool:
-    return name in ("summary.json", "report.html", "observations.arrow", "recommendations.arrow")
+def keep_inputs(store: Store, plan: Plan) -> None:
+    """Copies the study's files into the folder."""
+    for name, digest in plan.sources.files.items():
+        path, copy = plan.sources.locate(name), copy_name(name, digest)
+        if path.stat().st_size <= _MOST_COPIED_BYTES and store.size(copy) is None:
+            store.write(copy, path.read_bytes())
+    renewal.remember(store, plan)
 
 
-def _copy_name(name: str, digest: str) -> str:
+def copy_name(name: str, digest: str) -> str:
+    """Where the folder keeps a file of the study's."""
     return f"inputs/{digest[:16]}/{Path(name).name}"
+
+
+def _entries(plan: Plan, units: list[list[int]]) -> dict[str, Any]:
+    return {
+        "policies": list(plan.methods),
+        "trials": plan.setup.budget,
+        "units": _units(plan, units),
+        "home": str(plan.sources.home.absolute),
+        "reader": plan.sources.reader,
+        "files": plan.sources.files,
+        "study": plan.record,
+    }
+
+
+def _laid_out(originals: Mapping[str, Path], copies: Mapping[str, Path]) -> dict[str, Path]:
+    """The study's modules as they were, in folders like their own, so that they find each other."""
+    root = Path(tempfile.mkdtemp(prefix="probewise-"))
+    atexit.register(shutil.rmtree, root, ignore_errors=True)
+    places = {}
+    for name, original in originals.items():
+        if name.endswith(".py"):
+            places[name] = root.joinpath(*original.resolve().parts[1:])
+            places[name].parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(copies.get(name, original), places[name])
+    return places
 
 
 def _units(plan: Plan, existing: list[list[int]]) -> list[list[int]]:
     """The existing units, and new ones for the repeats beyond them."""
-    done = max((stop for _, _, stop in existing), default=0)
     units = list(existing)
     for policy, method in enumerate(plan.methods.values()):
+        done = max((stop for own, _, stop in existing if own == policy), default=0)
         # Enough sessions to share among workers, each wide enough to be worth stepping together.
         lanes = min(method.lanes, math.ceil((plan.repeats - done) / 4))
         if plan.keeps_observations:

@@ -6,7 +6,7 @@ import importlib.util
 import os
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -55,9 +55,11 @@ class UserCode:
     file: str = ""
     name: str = ""
     given: Any = None
+    # The user's modules that the file imports, as they were when the study was read: path, digest.
+    imports: tuple[tuple[str, str], ...] = ()
 
     def load(self) -> Any:
-        """The function or class. A file runs once per process, and again when it changes."""
+        """The function or class. A file runs once per process, and again after an edit."""
         if self.home is None:
             return self.given
         module = self._module(self.home.path)
@@ -84,11 +86,11 @@ class UserCode:
         if not path.is_file():
             raise InputError(f"{path} does not exist on the machine that has to run it")
         source = path.read_bytes()
-        digest = hashlib.sha256(source).hexdigest()
+        digest = hashlib.sha256(source + repr(self.imports).encode()).hexdigest()
         if path in _loaded and _loaded[path][0] == digest:
             return _loaded[path][1]
         if path in _loaded:
-            _forget_neighbours(path.parent)
+            _forget_neighbours(path.parent, dict(self.imports))
         # Stable, because Numba's cache finds a function again by its module's name.
         name = f"_probewise_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
         spec = importlib.util.spec_from_file_location(name, path)
@@ -112,12 +114,12 @@ def user_traceback(error: BaseException) -> str:
     return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
 
 
-def _forget_neighbours(folder: Path) -> None:
+def _forget_neighbours(folder: Path, others: Container[str] = ()) -> None:
     for name, module in list(sys.modules.items()):
         top = name.partition(".")[0]
         origin = getattr(module, "__dict__", {}).get("__file__") or ""
         beside = origin == f"{folder / top}.py" or origin.startswith(f"{folder / top}{os.sep}")
-        if beside and not top.startswith("probewise"):
+        if (beside or origin in others) and not top.startswith("probewise"):
             del sys.modules[name]
 
 

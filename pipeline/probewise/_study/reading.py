@@ -33,6 +33,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"line {line} is not UTF-8; save the file as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"not valid TOML: {error}") from None
+    except ValueError:  # Python's own limit on an integer's digits
+        raise InputError("a number in it has thousands of digits") from None
     except RecursionError:
         raise _too_deep() from None
 
@@ -43,7 +45,9 @@ def plain(value: Any, depth: int = 0) -> Any:
         raise _too_deep()
     if isinstance(value, Mapping):
         return {str(key): plain(item, depth + 1) for key, item in value.items()}
-    if isinstance(value, range) and len(value) > 10**7:
+    if isinstance(value, int) and value.bit_length() > 1000:
+        raise InputError("a whole number in the study has over 300 digits")
+    if isinstance(value, range) and value[10**7 :]:
         raise InputError(f"{value} is too long: the limit is 10 million values")
     if isinstance(value, list | tuple | range):
         return [plain(item, depth + 1) for item in value]
@@ -61,7 +65,7 @@ def parse_value(text: str) -> Any:
     """A TOML value, or the text itself when it is not one."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
+    except (ValueError, RecursionError):
         return text
 
 
