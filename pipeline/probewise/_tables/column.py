@@ -29,6 +29,7 @@ from probewise_algorithms.arrays import Floats, Ints
 Cell: TypeAlias = int | float | str | None
 
 _DATE_NAME = re.compile(r"(^|[\W_])(date|datetime|timestamp)($|[\W_])", re.I)
+_TIME_NAME = re.compile(r"day|time|week|month|when|datum|fecha|jour", re.I)
 _CODE_NAME = re.compile(r"(^|[\W_])(lot|version|release|section|code|id|well|sku)( ?no\.?)?$", re.I)
 _HEAD = 2000  # cells that show what a long column is not
 
@@ -108,6 +109,7 @@ class Column:
         if self._is_numeric:
             return [None if np.isnan(number) else number for number in self.numbers().tolist()]
         texts, codes = self._distinct
+        self._refuse_undecoded()
         values: list[float | str | None] = []
         for text, number in zip(texts, parse_each(texts, self.origin, self.name), strict=True):
             is_gap = text.lower() in GAPS or number in self.origin.options.missing
@@ -228,6 +230,13 @@ class Column:
             day = counted[row].astype("datetime64[D]")
             self._note(f"read as dates, so that {self.text_at(row)} is on {day}")
             return counted
+        is_time = _TIME_NAME.fullmatch(self.name) and not self._is_numeric
+        if is_time and (counted := dates.from_counts(numbers)) is not None:
+            row = int(np.argmin(np.isnan(numbers)))
+            self._note(
+                f"read as numbers, though {self.text_at(row)} may stand for "
+                f"{counted[row].astype('datetime64[D]')}. If so, save the column as dates"
+            )
         return self._narrowed(numbers)
 
     def _narrowed(self, numbers: Floats) -> NDArray[Any]:
@@ -294,14 +303,17 @@ class Column:
                 values[index] = int(number) if whole else number
         return values
 
+    def _refuse_undecoded(self) -> None:
+        for text in self._distinct[0]:
+            if UNDECODED in text and not self.origin.options.encoding:
+                raise CellError(text, undecoded(self.origin))
+
     def _labels(self) -> list[str | None]:
         """The label of each distinct text."""
         texts = self._distinct[0]
         if self.typed:
             return [tidy(text) or None for text in texts]
-        for text in texts:
-            if UNDECODED in text and not self.origin.options.encoding:
-                raise CellError(text, undecoded(self.origin))
+        self._refuse_undecoded()
         labels = [unguard(tidy(text)) for text in texts]
         if not self._is_labels:
             self._doubts.refuse_misspelled(labels)

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from probewise._tables.arrays import distinct
-from probewise._tables.column import Column
+from probewise._tables.column import Column, undecoded
 from probewise._tables.grid import Grid
 from probewise._tables.options import ReadOptions
 from probewise._tables.origin import Origin
 from probewise._tables.reader import origin_of, read_grid
 from probewise._tables.table import Table
-from probewise._tables.text import GAPS, fold, is_value, tidy, unguard
+from probewise._tables.text import GAPS, UNDECODED, fold, is_value, tidy, unguard
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 
@@ -56,6 +56,8 @@ def read_labelled(
     columns, rows = _numeric_columns(grid, origin)
     if not rows and hasattr(source, "reset_index"):
         rows = list(source.index) if all(isinstance(row, str) for row in source.index) else []
+    if not origin.options.encoding and (odd := [row for row in rows if UNDECODED in row]):
+        origin.note(f"{origin.name}: the label {odd[0]!r} {undecoded(origin)}.")
     table = Table(columns, grid.lines, origin)
     names = table.names
     if sorted(map(fold, rows)) == sorted(map(fold, names)) and len(set(rows)) == len(rows):

@@ -21,12 +21,11 @@ from probewise._tables.options import MAX_CELLS, ReadOptions
 from probewise._tables.origin import Origin
 from probewise._tables.summaries import without_summaries
 from probewise._tables.table import Table
-from probewise._tables.text import fold
+from probewise._tables.text import NOTES_NAME, fold
 from probewise._tables.typed import read_arrow, read_object, read_parquet
 from probewise_algorithms.arrays import Ints
 from probewise_algorithms.errors import InputError
 
-_NOTES = re.compile(r"notes?|comments?|remarks?|memo|bemerkung(en)?|kommentar|notiz(en)?", re.I)
 _SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet", ".pq", ".arrow", ".feather")
 
 
@@ -114,7 +113,7 @@ def table_of(grid: Grid, origin: Origin, *, prune: bool = True) -> Table:
             unnamed.append(columns[-1])
     if origin.separator == "," and grid.names:
         for column, following in pairwise(columns):
-            if _NOTES.fullmatch(following.name) or following in unnamed:
+            if NOTES_NAME.fullmatch(following.name) or following in unnamed:
                 column.remarks += _split_decimals(column, following, grid.lines)
     table = Table(columns, grid.lines, origin).as_chosen()
     padding = [

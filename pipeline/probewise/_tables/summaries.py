@@ -220,6 +220,7 @@ class _Sums:
         rows: set[int] = set()
         start = end = resumed = 0  # the last run of data, and where the next begins
         counts = Counter(labels.values())
+        after_suspect = 0  # where a run begins if the subtotal before it is wrong or out of view
         for row, label in labels.items():
             follows = row - 1 in rows
             if not follows:
@@ -230,10 +231,12 @@ class _Sums:
             if (
                 (label and is_last and (follows or unchecked))
                 or self._bears_out(row, label, start, end)
+                or (start < after_suspect < end and self._bears_out(row, label, after_suspect, end))
                 or (start and self._is_grand(row, label, rows))
             ):
                 rows.add(row)
                 resumed = row + 1
+            after_suspect = row + 1
         return rows
 
     def _bears_out(self, row: int, label: str, start: int, end: int) -> bool:

@@ -84,7 +84,10 @@ class Table:
 
     def settings(self, names: Sequence[str] | None = None) -> dict[str, list[Cell]]:
         """The cells of variables, none of them blank. By default, of every column in use."""
-        columns = {name: self.cells(name) for name in names or self.without_empty().names}
+        columns = {
+            name: self.cells(name)
+            for name in (self.without_empty().names if names is None else names)
+        }
         for name, cells in columns.items():
             if None in cells:
                 remedy = self.origin.remedy("If the column is no variable", "ignore", [name])

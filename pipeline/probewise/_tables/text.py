@@ -10,6 +10,7 @@ UNDECODED = "\ufffd"
 GAPS = frozenset({"", "na", "n/a", "#n/a", "n.a.", "nan", "nat", "<na>", "null", "none", "-", "?"})
 TRUTHS = {"true": True, "false": False}
 
+NOTES_NAME = re.compile(r"(note|comment|remark)s?|memo|(bemerkung|notiz)(en)?|kommentar", re.I)
 WEEKDAY = r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\.?,? "
 
 _NUMBER = re.compile(
