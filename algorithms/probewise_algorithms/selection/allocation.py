@@ -12,8 +12,8 @@ from probewise_algorithms.selection.equal import level_up
 
 
 @dataclass(frozen=True)
-class Outlook:
-    """What a rule sees. Matrices are (lanes, alternatives)."""
+class Step:
+    """One step of allocation, as a rule sees it. Matrices are (lanes, alternatives)."""
 
     mean: Floats
     variance: Floats
@@ -27,7 +27,7 @@ class Outlook:
     keys: Keys
 
 
-Rule = Callable[[Outlook], None]
+Rule = Callable[[Step], None]
 
 
 def allocate(
@@ -49,8 +49,8 @@ def allocate(
     stages = np.full(len(wanted), first_stage)
     left = _first_stage(belief.count, planned, available, wanted, stages, 1 if known else 2)
     if left.any():
-        outlook = belief.mean, belief.variance, known, belief.count, planned, available, left, keys
-        rule(Outlook(*outlook))
+        step = belief.mean, belief.variance, known, belief.count, planned, available, left, keys
+        rule(Step(*step))
     return new_trials(before + belief.failures, planned - before)
 
 

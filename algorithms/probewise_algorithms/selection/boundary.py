@@ -17,17 +17,15 @@ from numba import njit
 from scipy.special import expit
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
-from probewise_algorithms.selection.allocation import Outlook, leader
+from probewise_algorithms.selection.allocation import Step, leader
 
 _BAR_POSITIONS = expit(np.linspace(-2, 2, 7))[:, None, None]
 
 
-def boundary(outlook: Outlook, keep: int, slack: Floats, slack_variance: Floats) -> None:
+def boundary(step: Step, keep: int, slack: Floats, slack_variance: Floats) -> None:
     """The rule."""
-    rates = evidence_rates(
-        outlook.mean, outlook.variance, outlook.available, keep, slack, slack_variance
-    )
-    _allocate(rates, outlook.planned, outlook.available, outlook.wanted)
+    rates = evidence_rates(step.mean, step.variance, step.available, keep, slack, slack_variance)
+    _allocate(rates, step.planned, step.available, step.wanted)
 
 
 def best_feasible(score: Floats, feasible: Bools, keep: int) -> Ints:

@@ -6,10 +6,34 @@ replications, and the worse half goes. Survivors have equal counts, so common ra
 cancel between them. It promises nothing; it spends a budget well.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
+from probewise_algorithms.selection.beliefs import Beliefs, Score
+from probewise_algorithms.selection.boundary import best_feasible, contention
 from probewise_algorithms.selection.verdict import Verdict
+
+
+def elimination(scoring: Score, beliefs: Beliefs, last: Verdict | None, remaining: int) -> Verdict:
+    """The procedure. It keeps a feasible alternative among the survivors."""
+    belief, keep = beliefs.objective, beliefs.best
+    count, score = belief.count[0], scoring(beliefs)[0]
+    usable = belief.available[0] & (count > 0)
+    feasible = usable & beliefs.feasible()[0]
+    survivors = usable & (last is None or last.survivors)
+    if (lacking := keep - np.count_nonzero(survivors & feasible)) > 0:
+        dropped = np.flatnonzero(feasible & ~survivors)
+        survivors[dropped[np.lexsort((-score[dropped], -count[dropped]))[:lacking]]] = True
+    chosen = best_feasible(score[None], (survivors & feasible)[None], keep)[0]
+    if beliefs.constraints:
+        bar = score[chosen[-1]] if chosen[-1] >= 0 else -np.inf
+        variance = beliefs.variances()[0, survivors].mean()
+        slack_variance = beliefs.slack_variances()[:, 0, survivors].mean(axis=1)
+        score = contention(score, variance, bar, beliefs.slacks()[:, 0], slack_variance)
+    verdict = halve(score, survivors, count + belief.failures[0], keep, remaining)
+    return replace(verdict, chosen=chosen[chosen >= 0])
 
 
 def halve(score: Floats, survivors: Bools, tried: Ints, keep: int, remaining: int) -> Verdict:

@@ -7,12 +7,12 @@ from numba import njit
 from probewise_algorithms.arrays import Bools, Ints
 
 if TYPE_CHECKING:
-    from probewise_algorithms.selection.allocation import Outlook
+    from probewise_algorithms.selection.allocation import Step
 
 
-def equal(outlook: "Outlook") -> None:
+def equal(step: "Step") -> None:
     """The rule."""
-    _equal(outlook.planned, outlook.available, outlook.wanted)
+    _equal(step.planned, step.available, step.wanted)
 
 
 @njit(cache=True)

@@ -11,12 +11,12 @@ from numba import njit
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.loss import log_normal_loss
-from probewise_algorithms.selection.allocation import Outlook, leader
+from probewise_algorithms.selection.allocation import Step, leader
 
 
-def expected_improvement(outlook: Outlook) -> None:
+def expected_improvement(step: Step) -> None:
     """The rule."""
-    _allocate(outlook.mean, outlook.variance, outlook.planned, outlook.available, outlook.wanted)
+    _allocate(step.mean, step.variance, step.planned, step.available, step.wanted)
 
 
 @njit(cache=True)

@@ -7,15 +7,15 @@ import numpy as np
 from numba import njit
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
-from probewise_algorithms.selection.allocation import Outlook, leader
+from probewise_algorithms.selection.allocation import Step, leader
 from probewise_algorithms.selection.utility_posterior import UtilityPosterior
 
 
-def expected_utility_improvement(outlook: Outlook, posterior: UtilityPosterior) -> None:
+def expected_utility_improvement(step: Step, posterior: UtilityPosterior) -> None:
     """The rule. Pending trials discount an improvement by the share of trials they make up."""
     posterior.refresh()
     grid = posterior.values, posterior.weights, posterior.mean
-    _allocate(*grid, outlook.count, outlook.planned, outlook.available, outlook.wanted)
+    _allocate(*grid, step.count, step.planned, step.available, step.wanted)
 
 
 @njit(cache=True)

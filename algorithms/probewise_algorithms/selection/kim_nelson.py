@@ -22,6 +22,7 @@ that has not been seen yet. That only widens the bounds, and the proof stands.
 import numpy as np
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
+from probewise_algorithms.selection.beliefs import Beliefs
 from probewise_algorithms.selection.confidence import student_width
 from probewise_algorithms.selection.pairs import Pairs, moments
 from probewise_algorithms.selection.sample import Sample, stretched
@@ -33,6 +34,15 @@ _GROWTH = 1.15
 _VARIANCE_STAGE = 60
 # The size of the unseen parting, in standard deviations of the noise that pairing has cancelled.
 _PARTING = 2.0
+
+
+def kim_nelson(
+    confidence: float, tolerance: float, beliefs: Beliefs, last: Verdict | None, remaining: int
+) -> Verdict:
+    """The procedure."""
+    assert beliefs.history is not None
+    sample, eligible = Sample.of(beliefs.objective, 0), beliefs.objective.available[0]
+    return compare_pairs(beliefs.history[0], sample, eligible, confidence, tolerance, not remaining)
 
 
 def compare_pairs(

@@ -12,18 +12,18 @@ from numba import njit
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.loss import log_normal_loss, log_student_loss
-from probewise_algorithms.selection.allocation import Outlook, leader
+from probewise_algorithms.selection.allocation import Step, leader
 
 
-def knowledge_gradient(outlook: Outlook) -> None:
+def knowledge_gradient(step: Step) -> None:
     """The rule."""
     _allocate(
-        outlook.mean,
-        outlook.variance,
-        outlook.count * (not outlook.variance_is_known),
-        outlook.planned,
-        outlook.available,
-        outlook.wanted,
+        step.mean,
+        step.variance,
+        step.count * (not step.variance_is_known),
+        step.planned,
+        step.available,
+        step.wanted,
     )
 
 

@@ -12,27 +12,25 @@ import numpy as np
 from numba import njit
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
-from probewise_algorithms.selection.allocation import Outlook, leader
+from probewise_algorithms.selection.allocation import Step, leader
 
 # A tie counts as a gap of this many noise standard deviations, which keeps the shares finite.
 _TIE = 1e-3
 
 
-def most_starving(outlook: Outlook) -> None:
+def most_starving(step: Step) -> None:
     """Each trial goes to the alternative furthest below its share."""
-    _most_starving(
-        outlook.mean, outlook.variance, outlook.planned, outlook.available, outlook.wanted
-    )
+    _most_starving(step.mean, step.variance, step.planned, step.available, step.wanted)
 
 
-def oracle(outlook: Outlook, means: Floats) -> None:
+def oracle(step: Step, means: Floats) -> None:
     """The shares of the true `means`: a yardstick, not a policy for a real problem."""
-    most_starving(replace(outlook, mean=np.tile(means, (len(outlook.mean), 1))))
+    most_starving(replace(step, mean=np.tile(means, (len(step.mean), 1))))
 
 
-def batched(outlook: Outlook) -> None:
+def batched(step: Step) -> None:
     """The batch is split at once. Those above their share keep what they have and get no more."""
-    _batched(outlook.mean, outlook.variance, outlook.planned, outlook.available, outlook.wanted)
+    _batched(step.mean, step.variance, step.planned, step.available, step.wanted)
 
 
 @njit(cache=True, error_model="numpy")

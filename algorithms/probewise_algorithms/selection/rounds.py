@@ -1,11 +1,82 @@
-"""The book-keeping of procedures that look at their data only when a round is complete."""
+"""Procedures that look at their data only when a round is complete."""
+
+from collections.abc import Callable
 
 import numpy as np
 from numba import njit
 
-from probewise_algorithms.arrays import Bools, Ints
+from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.selection.belief import FORGIVEN_PER_SUCCESS
+from probewise_algorithms.selection.beliefs import Beliefs
 from probewise_algorithms.selection.equal import level_up
+from probewise_algorithms.selection.verdict import Verdict
+
+# One lane's beliefs, in which something has succeeded, its last verdict and the trials left.
+Procedure = Callable[[Beliefs, Verdict | None, int], Verdict]
+
+_ENDLESS = 2**60
+# While another policy allocates, a round is this share of the observations so far.
+_WATCH_EVERY = 1 / 16
+# A guarantee's first stage while no result has varied: an outcome of 1 in 20 is then seen in time.
+_STAGE_WITHOUT_VARIATION = 100
+
+
+class Rounds:
+    """Calls a procedure at the end of each lane's rounds, however observations are batched.
+
+    If the procedure `allocates`, its rounds are the trials that are `owed`. If not, it only
+    watches another policy's trials for the moment to stop. A guarantee, once reached, stands.
+    """
+
+    def __init__(
+        self,
+        beliefs: Beliefs,
+        procedure: Procedure,
+        first_stage: int,
+        budget: int | None,
+        *,
+        allocates: bool,
+        guarantees: bool,
+    ) -> None:
+        self._beliefs, self._procedure, self._first_stage = beliefs, procedure, first_stage
+        self.allocates, self._guarantees = allocates, guarantees
+        lanes, size = beliefs.objective.count.shape
+        self._lanes = [beliefs.lane(lane) for lane in range(lanes)]
+        self.verdicts: list[Verdict | None] = [None] * lanes
+        self.over: Bools = np.zeros(lanes, dtype=bool)
+        self.owed: Ints = np.full((lanes, size), first_stage * allocates)
+        self.remaining = np.full(lanes, budget or _ENDLESS)
+        self._length = np.full(lanes, first_stage * size)
+
+    def observe(self, lanes: Ints, alternatives: Ints, values: Floats, free: Bools) -> None:
+        """`Beliefs.observe`, pausing whenever a round ends. `free` ones cost no budget."""
+        while len(lanes):
+            credit = self._beliefs.objective.credit
+            now = admit(self.owed, self._length, credit, lanes, alternatives, np.isnan(values[0]))
+            self._beliefs.observe(lanes[now], alternatives[now], values[:, now])
+            self.remaining -= np.bincount(lanes[now & ~free], minlength=len(self.remaining))
+            for lane in np.flatnonzero(self._length == 0).tolist():
+                self._end_round(lane)
+            lanes, alternatives = lanes[~now], alternatives[~now]
+            values, free = values[:, ~now], free[~now]
+
+    def _end_round(self, lane: int) -> None:
+        beliefs, remaining = self._lanes[lane], int(self.remaining[lane])
+        count, available = beliefs.objective.count[0], beliefs.objective.available[0]
+        stage, too_early = self._first_stage, False
+        if self._guarantees and beliefs.may_hide_rare_outcomes():
+            stage = max(stage, _STAGE_WITHOUT_VARIATION)
+            too_early = count.sum() < stage * available.sum()
+        # Failures leave gaps in the first stage, which are filled before anything is dropped.
+        extra = np.where(available, np.maximum(stage - count, 0), 0)
+        filling = (self.allocates or too_early) and extra.any() and remaining > 0
+        if not filling and count[available].any():
+            verdict = self._procedure(beliefs, self.verdicts[lane], max(remaining, 0))
+            extra, self.verdicts[lane] = verdict.extra, verdict
+        self.over[lane] = not extra.any()
+        self.owed[lane] = extra * self.allocates
+        length = extra.sum() if self.allocates else int(count.sum() * _WATCH_EVERY) + 1
+        self._length[lane] = _ENDLESS if self.over[lane] else min(length, remaining or _ENDLESS)
 
 
 @njit(cache=True)

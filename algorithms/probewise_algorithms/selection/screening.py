@@ -18,7 +18,8 @@ import numpy as np
 from scipy.special import expit
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
-from probewise_algorithms.selection.sample import Bounds
+from probewise_algorithms.selection.beliefs import Beliefs
+from probewise_algorithms.selection.sample import Bounds, Sample
 from probewise_algorithms.selection.verdict import Verdict
 
 # A round multiplies an open alternative's replications by a factor in this range.
@@ -27,14 +28,23 @@ _GROWTH = (1.05, 1.5)
 _BAR_POSITIONS = expit(np.linspace(-3.5, 3.5, 15))[:, None]
 
 
-def bound_errors(
-    confidence: float, alternatives: int, keep: int, constraints: int
-) -> tuple[float, float]:
-    """The errors allowed to each lower bound and to each upper bound."""
-    half = (1 - confidence) / 2 / (1 + constraints)
+def screening(
+    confidence: float, tolerance: float, beliefs: Beliefs, last: Verdict | None, remaining: int
+) -> Verdict:
+    """The procedure."""
+    sample, keep, constraints = Sample.of(beliefs.objective, 0), beliefs.best, beliefs.constraints
+    half, size = (1 - confidence) / 2 / (1 + len(constraints)), len(sample.count)
     # Under constraints an alternative that is infeasible may be any of them.
-    others = alternatives if constraints else max(alternatives - keep, 1)
-    return half / others, half / keep
+    errors = half / (size if constraints else max(size - keep, 1)), half / keep
+    if beliefs.utility is None:
+        value = sample.bounds(*errors, beliefs.sign)
+    else:
+        value = beliefs.utility.bounds(sample, *errors)
+    slacks = []
+    for c in constraints:
+        bounds = Sample.of(beliefs.outputs[c.column], 0).bounds(*errors[:: int(c.sign)])
+        slacks.append((bounds.affine(c.sign, -c.sign * c.limit), c.tolerance))
+    return screen(value, slacks, sample.count, beliefs.objective.available[0], keep, tolerance)
 
 
 def screen(
@@ -48,7 +58,7 @@ def screen(
     """Applies the stopping rule and plans the next round. Larger values are better.
 
     Each of `slacks` is a constraint's room to spare, feasible from 0 up, and the violation that
-    a chosen alternative is allowed. The bounds are at the levels of `bound_errors`.
+    a chosen alternative is allowed.
     """
     promising, possible, sure = eligible & (count > 0), eligible.copy(), eligible.copy()
     to_accept, to_reject = np.zeros(len(count)), np.full(len(count), np.inf)

@@ -12,15 +12,15 @@ from numba import njit
 
 from probewise_algorithms.arrays import Bools, Floats, Ints, Keys
 from probewise_algorithms.draws import child, normal, uniform
-from probewise_algorithms.selection.allocation import Outlook, leader
+from probewise_algorithms.selection.allocation import Step, leader
 
 _MOST_DRAWS = 8
 
 
-def top_two(outlook: Outlook, beta: float = 0.5) -> None:
+def top_two(step: Step, beta: float = 0.5) -> None:
     """The rule."""
-    state = outlook.mean, outlook.variance, outlook.planned, outlook.available
-    _allocate(*state, outlook.wanted, outlook.keys, beta)
+    state = step.mean, step.variance, step.planned, step.available
+    _allocate(*state, step.wanted, step.keys, beta)
 
 
 @njit(cache=True)

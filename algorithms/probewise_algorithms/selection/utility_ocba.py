@@ -9,25 +9,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from probewise_algorithms.selection.allocation import Outlook
+from probewise_algorithms.selection.allocation import Step
 from probewise_algorithms.selection.ocba import most_starving
 from probewise_algorithms.selection.sample import Sample
 from probewise_algorithms.selection.utility import Utility
 
 
-def utility_ocba(outlook: Outlook, sample: Sample, utility: Utility) -> None:
+def utility_ocba(step: Step, sample: Sample, utility: Utility) -> None:
     """The rule."""
-    most_starving(on_utility(outlook, sample, utility))
+    most_starving(on_utility(step, sample, utility))
 
 
-def on_utility(outlook: Outlook, sample: Sample, utility: Utility) -> Outlook:
-    """The outlook of a rule for means, made to see plug-in utilities instead."""
+def on_utility(step: Step, sample: Sample, utility: Utility) -> Step:
+    """The step with plug-in utilities in place of means."""
     deviation = utility.deviation(sample)
     # Rules are free of scale, utilities may be huge, and a flat one has v = 0.
     scale = deviation.max(axis=1, keepdims=True)
     scale[scale == 0] = 1.0
     return replace(
-        outlook,
+        step,
         mean=np.where(sample.count > 0, utility.estimate(sample) / scale, 0.0),
         variance=np.maximum(deviation / scale, 1e-30) ** 2,
     )

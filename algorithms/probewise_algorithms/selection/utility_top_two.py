@@ -11,16 +11,16 @@ from numba import njit
 
 from probewise_algorithms.arrays import Bools, Floats, Ints, Keys
 from probewise_algorithms.draws import child, uniform
-from probewise_algorithms.selection.allocation import Outlook, leader
+from probewise_algorithms.selection.allocation import Step, leader
 from probewise_algorithms.selection.utility_posterior import UtilityPosterior
 
 
-def utility_top_two(outlook: Outlook, posterior: UtilityPosterior, beta: float = 0.5) -> None:
+def utility_top_two(step: Step, posterior: UtilityPosterior, beta: float = 0.5) -> None:
     """The rule."""
     posterior.refresh()
     grid = posterior.values, posterior.weights, posterior.median
-    trials = outlook.count, outlook.planned, outlook.available, outlook.wanted
-    _allocate(*grid, *trials, outlook.keys, beta)
+    trials = step.count, step.planned, step.available, step.wanted
+    _allocate(*grid, *trials, step.keys, beta)
 
 
 @njit(cache=True)

@@ -5,34 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from probewise._core.rows import Rows
-from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
+from probewise_algorithms.selection.constraint import Constraint as Constraint
 from probewise_algorithms.selection.utility import Utility
 
 
 def sign_of(goal: str) -> float:
     """1 to maximise, -1 to minimise: beliefs hold sign * value."""
     return 1.0 if goal == "maximize" else -1.0
-
-
-@dataclass(frozen=True)
-class Constraint:
-    """One limit on the mean of an output."""
-
-    output: str
-    # Its column among observations.
-    column: str
-    # 1 for at least, -1 for at most.
-    sign: float
-    limit: float
-    tolerance: float
-
-    def __str__(self) -> str:
-        return f"{self.output} at {'least' if self.sign > 0 else 'most'} {self.limit:g}"
-
-    def slack(self, mean: Floats) -> Floats:
-        """The room to spare, which is negative past the limit."""
-        return self.sign * (mean - self.limit)
 
 
 @dataclass(frozen=True)

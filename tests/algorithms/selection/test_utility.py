@@ -4,7 +4,7 @@ from scipy import integrate, stats
 
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.selection import utilities
-from probewise_algorithms.selection.allocation import Outlook
+from probewise_algorithms.selection.allocation import Step
 from probewise_algorithms.selection.belief import IndependentBelief
 from probewise_algorithms.selection.expected_utility_improvement import improvement
 from probewise_algorithms.selection.sample import Sample
@@ -55,12 +55,12 @@ def test_the_delta_method_needs_no_derivative():
 def test_utility_ocba_reaches_the_shares_of_the_theorem():
     mean, count = np.array([[0.95, 0.9, 0.8, 0.7]]), np.full((1, 4), 2)
     everything, wanted = np.ones((1, 4), bool), np.array([100_000])
-    outlook = Outlook(mean, np.ones((1, 4)), True, count, count.copy(), everything, wanted, None)
-    utility_ocba(outlook, Sample(count, mean, 0 * mean, 1.0), GROWTH)
+    step = Step(mean, np.ones((1, 4)), True, count, count.copy(), everything, wanted, None)
+    utility_ocba(step, Sample(count, mean, 0 * mean, 1.0), GROWTH)
     value = np.exp(10 * mean[0] - 10)
     v, rivals = 10 * value, (10 * value[1:] / (value[0] - value[1:])) ** 2
     shares = np.append(v[0] * np.sqrt((rivals**2 / v[1:] ** 2).sum()), rivals)
-    assert outlook.planned[0] / 100_008 == pytest.approx(shares / shares.sum(), abs=1e-4)
+    assert step.planned[0] / 100_008 == pytest.approx(shares / shares.sum(), abs=1e-4)
 
 
 @pytest.mark.parametrize("count", [4, 100])

@@ -7,8 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from probewise._core.contract import Method
-from probewise._kinds.select.evidence import Evidence
-from probewise._kinds.select.learner import IndependentLearner, InformedRule, Strategy
+from probewise._kinds.select.learner import Algorithm, IndependentLearner, InformedRule
 from probewise._kinds.select.spectral import Spectral
 from probewise._problem.source import FixedTruth
 from probewise._problem.statement import Statement
@@ -16,7 +15,8 @@ from probewise._study.keys import Count, Keys, Probability
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.selection import ocba
-from probewise_algorithms.selection.allocation import Outlook, Rule
+from probewise_algorithms.selection.allocation import Rule, Step
+from probewise_algorithms.selection.beliefs import Beliefs
 from probewise_algorithms.selection.boundary import boundary
 from probewise_algorithms.selection.equal import equal
 from probewise_algorithms.selection.expected_improvement import expected_improvement
@@ -66,19 +66,19 @@ class Allocation(Keys):
         """How trials are allocated after the first stage."""
         raise NotImplementedError
 
-    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
+    def algorithm(self, setup: Statement, first_stage: int) -> Algorithm:
         """How it allocates and chooses. A policy that needs more than a `rule` overrides this."""
-        return Strategy(first_stage, on_means(self.rule()))
+        return Algorithm(first_stage, on_means(self.rule()))
 
     def method(self, setup: Statement) -> Method:
         setup.require(self.supports)
-        strategy = self.strategy(setup, self.first_stage_for(setup))
-        if self.spectral is not None:
-            strategy = replace(strategy, score=self.spectral.index(setup))
+        algorithm = self.algorithm(setup, self.first_stage_for(setup))
+        if self.spectral is not None and algorithm.procedure is None:
+            algorithm = replace(algorithm, score=self.spectral.index(setup))
         note = ""
         if ignored := [key for key in setup.special if key not in self.serves]:
             note = f"allocates trials without regard to {' and '.join(ignored)}, unlike auto."
-        start = partial(IndependentLearner, setup, strategy)
+        start = partial(IndependentLearner, setup, algorithm)
         return Method(start, batch=None, lanes=lanes_for(setup), note=note)
 
     def first_stage_for(self, setup: Statement) -> int:
@@ -102,8 +102,8 @@ class Allocation(Keys):
 
 
 def on_means(rule: Rule) -> InformedRule:
-    """A rule that needs only its outlook."""
-    return lambda _, outlook: rule(outlook)
+    """A rule that needs only the objective's means and variances."""
+    return lambda _, step: rule(step)
 
 
 class Equal(Allocation):
@@ -125,13 +125,13 @@ class Ocba(Allocation):
     variant: Literal["most-starving", "batched", "oracle"] = "most-starving"
     """One by one to the furthest below its share, a batch at once, or by the true means."""
 
-    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
+    def algorithm(self, setup: Statement, first_stage: int) -> Algorithm:
         rule: Rule = ocba.batched if self.variant == "batched" else ocba.most_starving
         if self.variant == "oracle":
             if not isinstance(setup.truth, FixedTruth) or setup.noise_variance is None:
                 raise InputError("the oracle variant needs problem.truth and problem.noise_sd")
             rule = partial(ocba.oracle, means=setup.sign * setup.truth.means)
-        return Strategy(first_stage, on_means(rule))
+        return Algorithm(first_stage, on_means(rule))
 
 
 class KnowledgeGradient(Allocation):
@@ -156,14 +156,14 @@ class TopTwo(Allocation):
 
     serves = ("problem.utility",)
 
-    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
+    def algorithm(self, setup: Statement, first_stage: int) -> Algorithm:
         if setup.outcomes.utility is None:
-            return Strategy(first_stage, on_means(partial(top_two, beta=self.beta)))
+            return Algorithm(first_stage, on_means(partial(top_two, beta=self.beta)))
         check_posteriors_fit(setup)
-        return Strategy(first_stage, self._on_utility, score=_posterior_medians)
+        return Algorithm(first_stage, self._on_utility, score=_posterior_medians)
 
-    def _on_utility(self, evidence: Evidence, outlook: Outlook) -> None:
-        utility_top_two(outlook, evidence.utility_posterior, self.beta)
+    def _on_utility(self, beliefs: Beliefs, step: Step) -> None:
+        utility_top_two(step, beliefs.utility_posterior, self.beta)
 
 
 class OcbaM(Allocation):
@@ -171,15 +171,15 @@ class OcbaM(Allocation):
 
     serves = ("problem.utility", "problem.constraints", "problem.best")
 
-    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
-        return Strategy(first_stage, _at_the_boundary)
+    def algorithm(self, setup: Statement, first_stage: int) -> Algorithm:
+        return Algorithm(first_stage, _at_the_boundary)
 
 
-def _posterior_medians(evidence: Evidence) -> Floats:
-    return evidence.utility_posterior.refresh().median
+def _posterior_medians(beliefs: Beliefs) -> Floats:
+    return beliefs.utility_posterior.refresh().median
 
 
-def _at_the_boundary(evidence: Evidence, outlook: Outlook) -> None:
-    estimates = np.where(outlook.count > 0, evidence.estimates(), 0.0)
-    outlook = replace(outlook, mean=estimates, variance=evidence.variances())
-    boundary(outlook, evidence.outcomes.best, evidence.slacks(), evidence.slack_variances())
+def _at_the_boundary(beliefs: Beliefs, step: Step) -> None:
+    estimates = np.where(step.count > 0, beliefs.estimates(), 0.0)
+    step = replace(step, mean=estimates, variance=beliefs.variances())
+    boundary(step, beliefs.best, beliefs.slacks(), beliefs.slack_variances())

@@ -1,12 +1,12 @@
 """The two policies of Sun (2019), chapter 3, for a study with `problem.utility`."""
 
 from probewise._kinds.select.allocations import Allocation, check_posteriors_fit
-from probewise._kinds.select.evidence import Evidence
-from probewise._kinds.select.learner import Strategy
+from probewise._kinds.select.learner import Algorithm
 from probewise._problem.statement import Statement
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
-from probewise_algorithms.selection.allocation import Outlook
+from probewise_algorithms.selection.allocation import Step
+from probewise_algorithms.selection.beliefs import Beliefs
 from probewise_algorithms.selection.expected_utility_improvement import expected_utility_improvement
 from probewise_algorithms.selection.sample import Sample
 from probewise_algorithms.selection.utility_ocba import utility_ocba
@@ -17,9 +17,9 @@ class UtilityOcba(Allocation):
 
     serves = ("problem.utility",)
 
-    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
+    def algorithm(self, setup: Statement, first_stage: int) -> Algorithm:
         _require_utility(setup, "ocba")
-        return Strategy(first_stage, _most_starving)
+        return Algorithm(first_stage, _most_starving)
 
 
 class UtilityImprovement(Allocation):
@@ -27,10 +27,10 @@ class UtilityImprovement(Allocation):
 
     serves = ("problem.utility",)
 
-    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
+    def algorithm(self, setup: Statement, first_stage: int) -> Algorithm:
         _require_utility(setup, "ei")
         check_posteriors_fit(setup)
-        return Strategy(first_stage, _most_improvement, score=_posterior_means)
+        return Algorithm(first_stage, _most_improvement, score=_posterior_means)
 
 
 def _require_utility(setup: Statement, twin: str) -> None:
@@ -38,14 +38,14 @@ def _require_utility(setup: Statement, twin: str) -> None:
         raise InputError(f"this policy needs problem.utility; for the best mean use {twin}")
 
 
-def _most_starving(evidence: Evidence, outlook: Outlook) -> None:
-    assert evidence.outcomes.utility is not None
-    utility_ocba(outlook, Sample.of(evidence.belief), evidence.outcomes.utility)
+def _most_starving(beliefs: Beliefs, step: Step) -> None:
+    assert beliefs.utility is not None
+    utility_ocba(step, Sample.of(beliefs.objective), beliefs.utility)
 
 
-def _most_improvement(evidence: Evidence, outlook: Outlook) -> None:
-    expected_utility_improvement(outlook, evidence.utility_posterior)
+def _most_improvement(beliefs: Beliefs, step: Step) -> None:
+    expected_utility_improvement(step, beliefs.utility_posterior)
 
 
-def _posterior_means(evidence: Evidence) -> Floats:
-    return evidence.utility_posterior.refresh().mean
+def _posterior_means(beliefs: Beliefs) -> Floats:
+    return beliefs.utility_posterior.refresh().mean

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from probewise._core.rows import Rows
-from probewise._kinds.select.evidence import Evidence
-from probewise._kinds.select.procedures import Score
 from probewise._kinds.select.scoring import choice_details, with_interval
 from probewise._kinds.select.spectral import SpectralIndex
+from probewise._problem.statement import Statement
 from probewise._report.words import number, point
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.selection.belief import IndependentBelief
-from probewise_algorithms.selection.pairs import Pairs
+from probewise_algorithms.selection.beliefs import Beliefs, Score
 from probewise_algorithms.selection.posterior import Posterior
 from probewise_algorithms.selection.sample import Sample
 from probewise_algorithms.selection.utility_posterior import central_interval
@@ -25,18 +24,17 @@ _MOST_IN_SUMMARY = 100
 
 @dataclass(frozen=True)
 class Explanation:
-    """The evidence of one lane, what was chosen, and the latest verdict of a procedure."""
+    """The beliefs of one lane, what was chosen, and the latest verdict of a procedure."""
 
-    evidence: Evidence
+    setup: Statement
+    beliefs: Beliefs
     chosen: Ints
     verdict: Verdict | None
     score: Score
-    # Under common random numbers.
-    pairs: Pairs | None
 
     def details(self) -> dict[str, Any]:
         """For the summary."""
-        outcomes, belief = self.evidence.outcomes, self.evidence.belief
+        outcomes, belief = self.setup.outcomes, self.beliefs.objective
         details: dict[str, Any] = {"sentence": "", "warnings": self._doubts()}
         if not belief.count[belief.available].any():
             return {"warnings": details["warnings"]}
@@ -55,7 +53,7 @@ class Explanation:
 
     def table(self, truth: Floats | None) -> Rows:
         """A row per alternative, in the user's sign. `truth` has larger as better."""
-        setup, belief = self.evidence.setup, self.evidence.belief
+        setup, belief = self.setup, self.beliefs.objective
         indices, count = np.arange(len(setup.alternatives)), belief.count[0]
         estimate, low, high = self._estimates(indices)
         columns = {
@@ -74,14 +72,12 @@ class Explanation:
             columns["mean"] = np.where(count > 0, setup.sign * belief.mean[0], np.nan)
             columns["sd"] = np.where(count > 1, Sample.of(belief, 0).sd(), np.nan)
         for constraint in setup.outcomes.constraints:
-            ends = _means(self.evidence.outputs[constraint.column])
+            ends = _means(self.beliefs.outputs[constraint.column])
             for part, column in zip(("mean", "low", "high"), ends, strict=True):
                 columns[f"{part}.{constraint.output}"] = column
-            columns["feasible"] = (self.evidence.feasible()[0] & (count > 0)).astype(np.int8)
+            columns["feasible"] = (self.beliefs.feasible()[0] & (count > 0)).astype(np.int8)
         if isinstance(self.score, SpectralIndex):
-            columns["index"] = np.where(
-                count > 0, setup.sign * self.score(self.evidence)[0], np.nan
-            )
+            columns["index"] = np.where(count > 0, setup.sign * self.score(self.beliefs)[0], np.nan)
         if setup.stop is not None:
             columns["survivor"] = np.isin(indices, self._survivors()).astype(np.int8)
         if truth is not None:
@@ -89,7 +85,7 @@ class Explanation:
         return Rows(columns)
 
     def _doubts(self) -> list[str]:
-        belief, warnings = self.evidence.belief, []
+        belief, warnings = self.beliefs.objective, []
         if len(aside := np.flatnonzero(~belief.available[0])):
             warnings.append(f"Set aside because they keep failing: {self._named(aside)}.")
         unseen = np.count_nonzero(belief.available[0] & (belief.count[0] == 0))
@@ -103,10 +99,10 @@ class Explanation:
         return warnings
 
     def _of_the_best(self) -> dict[str, Any]:
-        outcomes, first = self.evidence.outcomes, int(self.chosen[0])
-        x, count = self._points(self.chosen[:1])[0], int(self.evidence.belief.count[0, first])
+        outcomes, first = self.setup.outcomes, int(self.chosen[0])
+        x, count = self._points(self.chosen[:1])[0], int(self.beliefs.objective.count[0, first])
         estimate, low, high = (float(end[0]) for end in self._estimates(self.chosen[:1]))
-        if not self.evidence.setup.special and not isinstance(self.score, SpectralIndex):
+        if not self.setup.special and not isinstance(self.score, SpectralIndex):
             return choice_details(x, estimate, (high - low) / 2, count, self._chance_best(first))
         opening = f"Choose {point(x)}: its"
         if len(self.chosen) > 1:
@@ -118,14 +114,14 @@ class Explanation:
         return {"interval": [low, high], "count": count, "sentence": sentence}
 
     def _chance_best(self, chosen: int) -> float:
-        belief = self.evidence.belief
+        belief = self.beliefs.objective
         # Where nothing has varied yet, the differences would pass for certain.
-        if self.pairs is None or not belief.scatter.any():
+        if self.beliefs.history is None or not belief.scatter.any():
             return Posterior.of(belief, 0).probability_best(chosen)
-        return self.pairs.probability_best(chosen, belief.available[0])
+        return self.beliefs.history[0].probability_best(chosen, belief.available[0])
 
     def _add_constraints(self, details: dict[str, Any]) -> None:
-        outcomes = self.evidence.outcomes
+        outcomes = self.setup.outcomes
         if not outcomes.constraints:
             return
         details["feasible"] = bool(len(self.chosen))
@@ -136,7 +132,7 @@ class Explanation:
         if len(self.chosen) < outcomes.best:
             details["sentence"] += f" No other has {limits}, by the estimates."
         for constraint in outcomes.constraints:
-            means = _means(self.evidence.outputs[constraint.column])
+            means = _means(self.beliefs.outputs[constraint.column])
             mean, low, high = (end[self.chosen] for end in means)
             figure = with_interval(float(mean[0]), float(low[0]), float(high[0]))
             whose = "Its" if len(self.chosen) == 1 else "The first's"
@@ -152,7 +148,7 @@ class Explanation:
     def _add_index(self, details: dict[str, Any]) -> None:
         if not isinstance(self.score, SpectralIndex) or not len(self.chosen):
             return
-        details["lambda"] = float(self.score.smoothed(self.evidence)[1][0])
+        details["lambda"] = float(self.score.smoothed(self.beliefs)[1][0])
         if self.verdict and self.verdict.certified:
             return
         details["sentence"] += (
@@ -162,15 +158,15 @@ class Explanation:
             "The spectral index trusts the graph: if the best alternative is tied to poor ones, "
             "it does worse than plain estimates."
         )
-        eligible = self.evidence.belief.trusted(2)[0] & self.evidence.feasible()[0]
-        plain = np.where(eligible, self.evidence.estimates()[0], -np.inf).argmax(0, keepdims=True)
+        eligible = self.beliefs.objective.trusted(2)[0] & self.beliefs.feasible()[0]
+        plain = np.where(eligible, self.beliefs.estimates()[0], -np.inf).argmax(0, keepdims=True)
         if plain[0] not in self.chosen:
             warning += f" Those would choose {self._named(plain)}."
         details["warnings"].append(warning)
 
     def _add_guarantee(self, details: dict[str, Any]) -> None:
         verdict = self.verdict
-        if (stop := self.evidence.setup.stop) is None:
+        if (stop := self.setup.stop) is None:
             return
         survivors, sure = self._survivors(), f"{stop.confidence * 100:g}% confidence"
         reached = verdict is not None and verdict.certified
@@ -187,7 +183,7 @@ class Explanation:
         }
         if reached:
             details["sentence"] += f" Guarantee: with {sure}, {self._claim(stop.tolerance)}."
-            belief = self.evidence.belief
+            belief = self.beliefs.objective
             if belief.noise_variance is None and not belief.scatter.any():
                 details["warnings"].append(
                     "No alternative's objective ever varied, so the guarantee cannot allow for a "
@@ -205,11 +201,11 @@ class Explanation:
         details["warnings"].append(f"{warning} More trials, or a wider tolerance, would settle it.")
 
     def _claim(self, tolerance: float) -> str:
-        outcomes = self.evidence.outcomes
+        outcomes = self.setup.outcomes
         if not len(self.chosen):
             return "none is feasible"
         pool = "feasible " * bool(outcomes.constraints) + "alternative"
-        pool += " still in use" * (not self.evidence.belief.available.all())
+        pool += " still in use" * (not self.beliefs.objective.available.all())
         claim = f"its {outcomes.measure} is within {tolerance:g} of that of the best {pool}"
         if outcomes.best > 1:
             claim = f"none is more than {tolerance:g} behind the {pool} that truly ranks"
@@ -223,17 +219,17 @@ class Explanation:
     def _survivors(self) -> Ints:
         """Best first."""
         alive = (
-            self.evidence.belief.available[0] if self.verdict is None else self.verdict.survivors
+            self.beliefs.objective.available[0] if self.verdict is None else self.verdict.survivors
         )
         indices = np.flatnonzero(alive)
-        return indices[np.argsort(-self.evidence.estimates()[0, indices], kind="stable")]
+        return indices[np.argsort(-self.beliefs.estimates()[0, indices], kind="stable")]
 
     def _estimates(self, indices: Ints) -> tuple[Floats, Floats, Floats]:
         """Estimates and the ends of their intervals, in the user's sign."""
-        belief, sign = self.evidence.belief, self.evidence.setup.sign
+        belief, sign = self.beliefs.objective, self.setup.sign
         estimate, low, high = (end[indices] for end in _means(belief))
-        if (utility := self.evidence.outcomes.utility) is not None:
-            estimate = np.where(np.isnan(estimate), np.nan, self.evidence.estimates()[0, indices])
+        if (utility := self.setup.outcomes.utility) is not None:
+            estimate = np.where(np.isnan(estimate), np.nan, self.beliefs.estimates()[0, indices])
             judged = ~np.isnan(low)
             ends = central_interval(Sample.of(belief, 0), utility, indices[judged])
             low[judged], high[judged] = ends
@@ -242,7 +238,7 @@ class Explanation:
         return (estimate, low, high) if sign > 0 else (-estimate, -high, -low)
 
     def _points(self, indices: Ints) -> list[dict[str, Any]]:
-        return [self.evidence.setup.alternatives.point(index) for index in indices]
+        return [self.setup.alternatives.point(index) for index in indices]
 
     def _named(self, indices: Ints) -> str:
         shown = "; ".join(map(point, self._points(indices[:_MOST_NAMED])))

@@ -1,14 +1,18 @@
 """The policies that plan whole rounds of trials: two with a guarantee, one for a fixed budget."""
 
 from dataclasses import replace
+from functools import partial
 
 from probewise._core.contract import Method
 from probewise._kinds.select.allocations import Allocation
-from probewise._kinds.select.learner import Strategy
-from probewise._kinds.select.procedures import Eliminator, PairedComparer, Screener
+from probewise._kinds.select.learner import Algorithm
 from probewise._problem.statement import Statement
 from probewise._study.keys import Count
 from probewise_algorithms.errors import InputError
+from probewise_algorithms.selection.beliefs import Beliefs
+from probewise_algorithms.selection.elimination import elimination
+from probewise_algorithms.selection.kim_nelson import kim_nelson
+from probewise_algorithms.selection.screening import screening
 
 _FIRST_STAGE = 10
 # Pairing keeps every observation of every lane.
@@ -19,11 +23,12 @@ class _Guarantee(Allocation):
     first_stage: Count | None = None
     """Trials for each before any is dismissed. Default: 10; 1 if screening has `noise_sd`."""
 
-    def _check(self, setup: Statement) -> None:
+    def _terms(self, setup: Statement) -> tuple[float, float]:
         if setup.stop is None:
             raise InputError("this policy needs a [stop] table, with confidence and tolerance")
         if self.spectral is not None:
             raise InputError("this policy makes its own choice; remove `spectral`")
+        return setup.stop.confidence, setup.stop.tolerance
 
     def _default_first_stage(self, setup: Statement) -> int:
         if setup.budget is None:
@@ -36,9 +41,8 @@ class Screening(_Guarantee):
 
     serves = ("[stop]", "problem.utility", "problem.constraints", "problem.best")
 
-    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
-        self._check(setup)
-        return Strategy(first_stage, procedure=lambda evidence, _: Screener(evidence))
+    def algorithm(self, setup: Statement, first_stage: int) -> Algorithm:
+        return Algorithm(first_stage, procedure=partial(screening, *self._terms(setup)))
 
     def _default_first_stage(self, setup: Statement) -> int:
         # With known noise its bounds hold from the first trial.
@@ -56,9 +60,9 @@ class KimNelson(_Guarantee):
         method = super().method(setup)
         return replace(method, lanes=min(method.lanes, _MOST_PAIRED_LANES))
 
-    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
-        self._check(setup)
-        return Strategy(first_stage, procedure=lambda evidence, _: PairedComparer(evidence))
+    def algorithm(self, setup: Statement, first_stage: int) -> Algorithm:
+        procedure = partial(kim_nelson, *self._terms(setup))
+        return Algorithm(first_stage, procedure=procedure, pairs=True)
 
 
 class Elimination(Allocation):
@@ -69,10 +73,11 @@ class Elimination(Allocation):
 
     supports = serves = ("problem.utility", "problem.constraints", "problem.best")
 
-    def strategy(self, setup: Statement, first_stage: int) -> Strategy:
+    def algorithm(self, setup: Statement, first_stage: int) -> Algorithm:
         if setup.budget is None:
             raise InputError("this policy plans its rounds from the budget; give one")
-        return Strategy(first_stage, procedure=Eliminator)
+        score = Beliefs.estimates if self.spectral is None else self.spectral.index(setup)
+        return Algorithm(first_stage, procedure=partial(elimination, score), score=score)
 
     def _default_first_stage(self, setup: Statement) -> int:
         size = len(setup.alternatives)

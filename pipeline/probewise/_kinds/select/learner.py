@@ -8,86 +8,100 @@ import numpy as np
 
 from probewise._core.contract import Cohort, Learner, Recommendation, Request
 from probewise._core.rows import Rows
-from probewise._kinds.select.evidence import Evidence
 from probewise._kinds.select.explanation import Explanation
-from probewise._kinds.select.procedures import Procedure, Score, Screener
-from probewise._kinds.select.referee import Referee
-from probewise._kinds.select.scoring import Marker
+from probewise._kinds.select.scoring import TrueAnswer
 from probewise._problem.statement import Statement
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.draws import children, root_keys
-from probewise_algorithms.selection.allocation import Outlook, allocate, new_trials
+from probewise_algorithms.errors import InputError
+from probewise_algorithms.selection.allocation import Step, allocate, new_trials
+from probewise_algorithms.selection.belief import IndependentBelief
+from probewise_algorithms.selection.beliefs import Beliefs, Score
 from probewise_algorithms.selection.boundary import best_feasible
-from probewise_algorithms.selection.pairs import Pairs
-from probewise_algorithms.selection.rounds import hand_out
+from probewise_algorithms.selection.history import History
+from probewise_algorithms.selection.rounds import Procedure, Rounds, hand_out
+from probewise_algorithms.selection.screening import screening
 from probewise_algorithms.streams import Stream
 
-# A rule that may look beyond its outlook, at the other outputs or at the utility.
-InformedRule = Callable[[Evidence, Outlook], None]
+# A rule that may look beyond the means, at the other outputs or at the utility.
+InformedRule = Callable[[Beliefs, Step], None]
 # Under `[stop]` every alternative gets at least this part of an equal share. Some rules would
 # otherwise starve one whose bounds must still narrow, and the study would never end.
 _LEAST_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Strategy:
+class Algorithm:
     """What allocates trials, a rule or a procedure in rounds, and what the choice maximises."""
 
     first_stage: int
     rule: InformedRule | None = None
-    procedure: Callable[[Evidence, Score], Procedure] | None = None
-    score: Score = Evidence.estimates
+    procedure: Procedure | None = None
+    score: Score = Beliefs.estimates
+    # Whether it compares alternatives replication by replication.
+    pairs: bool = False
 
 
 class IndependentLearner(Learner):
     """Steps all its lanes at once. Only the first repeat is explained in detail."""
 
-    def __init__(self, setup: Statement, strategy: Strategy, cohort: Cohort) -> None:
-        self.setup, self.strategy, self.cohort = setup, strategy, cohort
-        self.evidence = Evidence(setup, len(cohort.repeats))
-        self.belief = self.evidence.belief
-        self._marker = Marker.of(setup, cohort)
+    def __init__(self, setup: Statement, algorithm: Algorithm, cohort: Cohort) -> None:
+        self.setup, self.algorithm, self.cohort = setup, algorithm, cohort
+        shape, outcomes = (len(cohort.repeats), len(setup.alternatives)), setup.outcomes
+        self.belief = IndependentBelief.empty(*shape, setup.noise_variance, setup.retries)
+        paired = setup.common_random_numbers and not setup.special and 0 in cohort.repeats
+        self.beliefs = Beliefs(
+            self.belief,
+            setup.sign,
+            outcomes.best,
+            outcomes.utility,
+            outcomes.constraints,
+            {c.column: IndependentBelief.empty(*shape) for c in outcomes.constraints},
+            History(*shape) if paired or algorithm.pairs else None,
+        )
+        self._truth = TrueAnswer.of(setup, cohort)
         self._keys = root_keys(cohort.seed, Stream.POLICY, np.array(cohort.repeats))
-        self._pairs = None
-        if setup.common_random_numbers and not setup.special and 0 in cohort.repeats:
-            self._pairs = Pairs(len(setup.alternatives))
-        self._referee = None
-        if (procedure := strategy.procedure) is not None:
-            self._referee = Referee(
-                self.evidence, lambda lane: procedure(lane, strategy.score), strategy.first_stage
-            )
-        elif setup.stop is not None:
-            self._referee = Referee(self.evidence, Screener, strategy.first_stage, allocates=False)
+        procedure, stop = algorithm.procedure, setup.stop
+        if procedure is None and stop is not None:
+            procedure = partial(screening, stop.confidence, stop.tolerance)
+        self._rounds = procedure and Rounds(
+            self.beliefs,
+            procedure,
+            algorithm.first_stage,
+            setup.budget,
+            allocates=algorithm.procedure is not None,
+            guarantees=stop is not None,
+        )
 
     def propose(self, request: Request) -> Rows:
         pending, wanted = self.pending_counts(request), self.wanted(request)
-        if self._referee is not None and self._referee.allocates:
-            return self.as_trials(hand_out(self._referee.owed, pending, wanted), pending)
-        assert self.strategy.rule is not None
-        rule = partial(self.strategy.rule, self.evidence)
+        if self._rounds is not None and self._rounds.allocates:
+            return self.as_trials(hand_out(self._rounds.owed, pending, wanted), pending)
+        assert self.algorithm.rule is not None
+        rule = partial(self.algorithm.rule, self.beliefs)
         keys = children(self._keys, request.next_trial)
         trials = allocate(self.belief, pending, wanted, self._fewest_trials(), rule, keys)
         return self._rows(*trials)
 
     def update(self, observations: Rows) -> None:
-        values = self.evidence.checked_values(observations)
-        take_in = self.evidence.observe if self._referee is None else self._referee.update
-        lanes = self.cohort.lanes(observations)
-        take_in(lanes, observations, values)
-        if self._pairs is not None:
-            self._pairs.add(observations["alternative"][lanes == 0], values[lanes == 0])
+        arrays = self.cohort.lanes(observations), observations["alternative"]
+        if self._rounds is None:
+            self.beliefs.observe(*arrays, self._values(observations))
+        else:
+            imported = observations["replication"] < 0
+            self._rounds.observe(*arrays, self._values(observations), imported)
 
     def choice(self) -> Ints:
         """The selected alternatives, (lanes, how many are wanted), best first and then -1."""
         verdicts = {
             lane: verdict
-            for lane, verdict in enumerate(self._referee.verdicts if self._referee else ())
-            if verdict is not None and (verdict.certified or self.strategy.procedure is not None)
+            for lane, verdict in enumerate(self._rounds.verdicts if self._rounds else ())
+            if verdict is not None and (verdict.certified or self.algorithm.procedure is not None)
         }
         chosen = np.full((len(self.cohort.repeats), self.setup.outcomes.best), -1)
         if len(verdicts) < len(chosen):
-            eligible = self.belief.trusted(self.strategy.first_stage) & self.evidence.feasible()
-            chosen = best_feasible(self.strategy.score(self.evidence), eligible, chosen.shape[1])
+            eligible = self.belief.trusted(self.algorithm.first_stage) & self.beliefs.feasible()
+            chosen = best_feasible(self.algorithm.score(self.beliefs), eligible, chosen.shape[1])
         for lane, verdict in verdicts.items():
             chosen[lane] = -1
             chosen[lane, : len(verdict.chosen)] = verdict.chosen
@@ -109,9 +123,9 @@ class IndependentLearner(Learner):
 
     def measure(self) -> dict[str, Floats]:
         choice = self.choice()
-        metrics = {} if self._marker is None else self._marker.metrics(choice)
-        if self._referee is not None and self.setup.stop is not None:
-            verdicts = self._referee.verdicts
+        metrics = {} if self._truth is None else self._truth.metrics(choice)
+        if self._rounds is not None and self.setup.stop is not None:
+            verdicts = self._rounds.verdicts
             shown = np.array([np.inf if v is None else v.shortfall for v in verdicts])
             metrics["tolerance_shown"] = np.where(shown < np.inf, shown, np.nan)
             metrics["guaranteed"] = (shown <= self.setup.stop.tolerance).astype(float)
@@ -127,13 +141,13 @@ class IndependentLearner(Learner):
                 places | self.setup.alternatives.columns(choice[lanes, ranks])
             )
         if not self.cohort.repeats.start:
-            truth = None if self._marker is None else self._marker.values[0]
+            truth = None if self._truth is None else self._truth.values[0]
             tables["alternatives"] = self._explanation(choice).table(truth)
         return tables
 
     def wanted(self, request: Request) -> Ints:
         """The trials to propose per lane: none once its procedure is over."""
-        return request.counts if self._referee is None else request.counts * ~self._referee.over
+        return request.counts if self._rounds is None else request.counts * ~self._rounds.over
 
     def pending_counts(self, request: Request) -> Ints:
         """Pending trials per (lane, alternative)."""
@@ -147,33 +161,49 @@ class IndependentLearner(Learner):
         """What `propose` returns, for `extra` trials per (lane, alternative)."""
         return self._rows(*new_trials(self.belief.count + self.belief.failures + pending, extra))
 
+    def _values(self, observations: Rows) -> Floats:
+        """A row per belief. A trial that lacks one of them is NaN in all."""
+        outcomes, values = self.setup.outcomes, self.setup.sign * observations["value"][None]
+        if self.beliefs.outputs:
+            outcomes.check_outputs(observations.take(observations.ok))
+            others = [observations.columns.get(name, values[0]) for name in self.beliefs.outputs]
+            values = np.vstack([values, *others])
+            values[:, np.isnan(values).any(axis=0)] = np.nan
+        if outcomes.utility is not None and outcomes.utility.bernoulli:
+            told = observations["value"][~np.isnan(values[0])]
+            if len(odd := told[~np.isin(told, (0, 1))]):
+                raise InputError(
+                    f"problem.utility: a bernoulli output is 0 or 1, but a trial gave {odd[0]:g}"
+                )
+        return values
+
     def _fewest_trials(self) -> int | Ints:
         if self.setup.stop is None:
-            return self.strategy.first_stage
+            return self.algorithm.first_stage
         share = (_LEAST_SHARE * self.belief.count.mean(axis=1)).astype(np.int64)
-        return np.maximum(share, self.strategy.first_stage)
+        return np.maximum(share, self.algorithm.first_stage)
 
     def _rows(self, lanes: Ints, alternatives: Ints, replications: Ints) -> Rows:
         repeats = lanes + self.cohort.repeats.start
         return Rows({"repeat": repeats, "alternative": alternatives, "replication": replications})
 
     def _estimates(self, choice: Ints) -> Floats:
-        values = self.evidence.estimates()[np.arange(len(choice)), choice[:, 0]]
+        values = self.beliefs.estimates()[np.arange(len(choice)), choice[:, 0]]
         return np.where(choice[:, 0] >= 0, self.setup.sign * values, np.nan)
 
     def _stop_reasons(self) -> list[str | None]:
         usable = np.any(self.belief.available, axis=1)
         reasons = [None if lane else "all set aside" for lane in usable]
-        if (referee := self._referee) is None:
+        if (rounds := self._rounds) is None:
             return reasons
-        for lane, verdict in enumerate(referee.verdicts):
+        for lane, verdict in enumerate(rounds.verdicts):
             if verdict is not None and verdict.certified:
                 reasons[lane] = "guarantee" if len(verdict.chosen) else "infeasible"
-            elif usable[lane] and referee.over[lane] and referee.remaining[lane] > 0:
+            elif usable[lane] and rounds.over[lane] and rounds.remaining[lane] > 0:
                 reasons[lane] = "no rivals left"
         return reasons
 
     def _explanation(self, choice: Ints) -> Explanation:
-        verdict = None if self._referee is None else self._referee.verdicts[0]
+        verdict = None if self._rounds is None else self._rounds.verdicts[0]
         chosen = choice[0, choice[0] >= 0]
-        return Explanation(self.evidence.lane(0), chosen, verdict, self.strategy.score, self._pairs)
+        return Explanation(self.setup, self.beliefs.lane(0), chosen, verdict, self.algorithm.score)

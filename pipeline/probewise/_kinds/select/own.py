@@ -9,7 +9,7 @@ import numpy as np
 from probewise._core.contract import Cohort, Method, Request
 from probewise._core.rows import Rows
 from probewise._kinds.select.allocations import Allocation, lanes_for
-from probewise._kinds.select.learner import IndependentLearner, Strategy
+from probewise._kinds.select.learner import Algorithm, IndependentLearner
 from probewise._kinds.select.spectral import Spectral
 from probewise._problem.statement import Statement
 from probewise._study.code import UserCode, user_traceback
@@ -32,13 +32,13 @@ class BeliefView:
 def own_method(code: UserCode, options: dict[str, Any], setup: Statement) -> Method:
     """The policy's further keys, but for `spectral`, are the arguments of its class."""
     setup.require(Allocation.supports)
-    options, strategy = dict(options), Strategy(first_stage=2)
+    options, algorithm = dict(options), Algorithm(first_stage=2)
     if (spectral := options.pop("spectral", None)) is not None:
         index = check(Spectral, spectral, "policy.spectral").index(setup)
-        strategy = replace(strategy, score=index)
+        algorithm = replace(algorithm, score=index)
     if not callable(getattr(_instance(code, options), "propose", None)):
         raise InputError("your policy needs a method propose(self, belief, pending, count, rng)")
-    start = partial(_OwnLearner, setup, strategy, code, options)
+    start = partial(_OwnLearner, setup, algorithm, code, options)
     return Method(start, batch=None, lanes=min(lanes_for(setup), 64))
 
 
@@ -54,12 +54,12 @@ class _OwnLearner(IndependentLearner):
     def __init__(
         self,
         setup: Statement,
-        strategy: Strategy,
+        algorithm: Algorithm,
         code: UserCode,
         options: dict[str, Any],
         cohort: Cohort,
     ) -> None:
-        super().__init__(setup, strategy, cohort)
+        super().__init__(setup, algorithm, cohort)
         self._policies = [_instance(code, options) for _ in cohort.repeats]
 
     def propose(self, request: Request) -> Rows:

@@ -23,7 +23,7 @@ def selection_metrics(chosen: Ints, truth: Floats) -> dict[str, Floats]:
 
 
 @dataclass(frozen=True)
-class Marker:
+class TrueAnswer:
     """Scores choices against the true answer to a study's question."""
 
     # True means or utilities, (lanes, alternatives), with larger as better.
@@ -34,7 +34,7 @@ class Marker:
     tolerance: float | None
 
     @classmethod
-    def of(cls, setup: Statement, cohort: Cohort) -> "Marker | None":
+    def of(cls, setup: Statement, cohort: Cohort) -> "TrueAnswer | None":
         """None unless all is known that the answer depends on."""
         outcomes, source, size = setup.outcomes, setup.source, len(setup.alternatives)
         if setup.truth is None:

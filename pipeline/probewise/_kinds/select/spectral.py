@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import Field
 from scipy import sparse
 
-from probewise._kinds.select.evidence import Evidence
 from probewise._problem.statement import Statement
 from probewise._study.code import user_traceback
 from probewise._study.keys import Keys, Positive, nearest
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.selection import similarity
+from probewise_algorithms.selection.beliefs import Beliefs
 from probewise_algorithms.selection.spectral import (
     Solver,
     conjugate_index,
@@ -90,13 +90,13 @@ class SpectralIndex:
     smoothing: float | None
     solve: Solver
 
-    def __call__(self, evidence: Evidence) -> Floats:
-        return self.smoothed(evidence)[0]
+    def __call__(self, beliefs: Beliefs) -> Floats:
+        return self.smoothed(beliefs)[0]
 
-    def smoothed(self, evidence: Evidence) -> tuple[Floats, Floats]:
+    def smoothed(self, beliefs: Beliefs) -> tuple[Floats, Floats]:
         """The index, and per lane its lambda."""
-        count, index = evidence.belief.count, evidence.estimates().copy()
-        variances, smoothing = evidence.variances() / np.maximum(count, 1), np.zeros(len(count))
+        count, index = beliefs.objective.count, beliefs.estimates().copy()
+        variances, smoothing = beliefs.variances() / np.maximum(count, 1), np.zeros(len(count))
         groups: dict[bytes, list[int]] = {}
         for lane, seen in enumerate(count > 0):
             groups.setdefault(seen.tobytes(), []).append(lane)
