@@ -34,6 +34,11 @@ class Beliefs:
     # Of the objective, where its moments are not enough.
     history: History | None = None
 
+    @property
+    def rows(self) -> int:
+        """Of the values that `observe` takes."""
+        return 1 + len(self.outputs)
+
     def lane(self, lane: int) -> "Beliefs":
         """One lane, as beliefs that share their arrays with these."""
         outputs = {column: belief.lane(lane) for column, belief in self.outputs.items()}

@@ -15,6 +15,8 @@ from probewise_algorithms.selection.verdict import Verdict
 Procedure = Callable[[Beliefs, Verdict | None, int], Verdict]
 
 _ENDLESS = 2**60
+# Of a result that is not in the beliefs yet. Only a new one is still to be charged to the budget.
+_NEW, _EARLY, _IMPORTED = 0, 1, 2
 # While another policy allocates, a round is this share of the observations so far.
 _WATCH_EVERY = 1 / 16
 # A guarantee's first stage while no result has varied: an outcome of 1 in 20 is then seen in time.
@@ -26,6 +28,9 @@ class Rounds:
 
     If the procedure `allocates`, its rounds are the trials that are `owed`. If not, it only
     watches another policy's trials for the moment to stop. A guarantee, once reached, stands.
+
+    Results that come before they are owed wait for their round, so a procedure judges the same
+    data whichever trials finish first.
     """
 
     def __init__(
@@ -47,18 +52,49 @@ class Rounds:
         self.owed: Ints = np.full((lanes, size), first_stage * allocates)
         self.remaining = np.full(lanes, budget or _ENDLESS)
         self._length = np.full(lanes, first_stage * size)
+        self._in_round = self.owed > 0
+        # The lane, alternative and values of results that wait for their round.
+        self._early = np.empty(0, np.int64), np.empty(0, np.int64), np.empty((beliefs.rows, 0))
 
-    def observe(self, lanes: Ints, alternatives: Ints, values: Floats, free: Bools) -> None:
-        """`Beliefs.observe`, pausing whenever a round ends. `free` ones cost no budget."""
+    def early(self) -> Ints:
+        """How many results wait for their round, (lanes, alternatives)."""
+        counts = np.zeros_like(self.owed)
+        np.add.at(counts, self._early[:2], 1)
+        return counts
+
+    def allocate(self, pending: Ints, wanted: Ints, allowed: Bools, beyond: bool) -> Ints:
+        """Trials per cell: what is owed and, if `beyond`, what the next round is likely to need."""
+        extra = hand_out(self.owed * allowed, pending, wanted)
+        belief = self._beliefs.objective
+        for lane in np.flatnonzero((wanted > extra.sum(axis=1)) & beyond).tolist():
+            usable = allowed & belief.available[lane]
+            likely = usable & self._in_round[lane]
+            issued = belief.count[lane] + belief.failures[lane] + pending[lane]
+            planned, left = issued + extra[lane], wanted[lane] - extra[lane].sum()
+            level_up(planned, likely if likely.any() else usable, left, _ENDLESS)
+            extra[lane] = planned - issued
+        return extra
+
+    def observe(self, lanes: Ints, alternatives: Ints, values: Floats, imported: Bools) -> None:
+        """`Beliefs.observe`, pausing whenever a round ends. `imported` ones cost no budget."""
+        states = np.r_[np.full(len(self._early[0]), _EARLY), np.where(imported, _IMPORTED, _NEW)]
+        lanes, alternatives, values = map(
+            np.hstack, zip(self._early, (lanes, alternatives, values), strict=True)
+        )
         while len(lanes):
-            credit = self._beliefs.objective.credit
-            now = admit(self.owed, self._length, credit, lanes, alternatives, np.isnan(values[0]))
-            self._beliefs.observe(lanes[now], alternatives[now], values[:, now])
-            self.remaining -= np.bincount(lanes[now & ~free], minlength=len(self.remaining))
-            for lane in np.flatnonzero(self._length == 0).tolist():
+            rounds = self.owed, self._length, self.remaining, self.allocates & ~self.over
+            credit, failed = self._beliefs.objective.credit, np.isnan(values[0])
+            taken = admit(*rounds, credit, lanes, alternatives, failed, states)
+            # The last round judges all that the budget bought.
+            taken |= (states == _EARLY) & (self.remaining[lanes] <= 0)
+            self._beliefs.observe(lanes[taken], alternatives[taken], values[:, taken])
+            lanes, alternatives = lanes[~taken], alternatives[~taken]
+            values, states = values[:, ~taken], states[~taken]
+            if not len(ended := np.flatnonzero(self._length == 0)):
+                break
+            for lane in ended.tolist():
                 self._end_round(lane)
-            lanes, alternatives = lanes[~now], alternatives[~now]
-            values, free = values[:, ~now], free[~now]
+        self._early = lanes, alternatives, values
 
     def _end_round(self, lane: int) -> None:
         beliefs, remaining = self._lanes[lane], int(self.remaining[lane])
@@ -74,20 +110,29 @@ class Rounds:
             verdict = self._procedure(beliefs, self.verdicts[lane], max(remaining, 0))
             extra, self.verdicts[lane] = verdict.extra, verdict
         self.over[lane] = not extra.any()
-        self.owed[lane] = extra * self.allocates
+        self.owed[lane], self._in_round[lane] = extra * self.allocates, extra > 0
         length = extra.sum() if self.allocates else int(count.sum() * _WATCH_EVERY) + 1
-        self._length[lane] = _ENDLESS if self.over[lane] else min(length, remaining or _ENDLESS)
+        self._length[lane] = _ENDLESS if self.over[lane] else length
 
 
 @njit(cache=True)
 def admit(
-    owed: Ints, length: Ints, credit: Ints, lanes: Ints, alternatives: Ints, failed: Bools
+    owed: Ints,
+    length: Ints,
+    remaining: Ints,
+    strict: Bools,
+    credit: Ints,
+    lanes: Ints,
+    alternatives: Ints,
+    failed: Bools,
+    states: Ints,
 ) -> Bools:
-    """Marks the observations up to the end of each lane's round, and counts them off.
+    """Marks the observations that belong to each lane's round, and counts them off.
 
     A round ends after `length` observations (lanes,), or sooner when they pay off all that is
-    `owed` (lanes, alternatives); either way its length becomes 0. An alternative that runs out
-    of `credit`, the failures that it may still have, is let off what it owes.
+    `owed` (lanes, alternatives) or the budget is spent; its length then becomes 0. A `strict` lane
+    takes only what is owed. An alternative that runs out of `credit`, the failures that it may
+    still have, is let off what it owes.
     """
     admitted = np.zeros(len(lanes), np.bool_)
     debt = owed.sum(axis=1)
@@ -95,15 +140,21 @@ def admit(
         lane, i = lanes[row], alternatives[row]
         if not length[lane]:
             continue
-        admitted[row] = True
-        length[lane] -= 1
-        credit[lane, i] += -1 if failed[row] else FORGIVEN_PER_SUCCESS
+        last = states[row] == _NEW and remaining[lane] == 1
+        if states[row] == _NEW:
+            remaining[lane] -= 1
+            states[row] = _EARLY
+        if owed[lane, i] or not strict[lane] or states[row] == _IMPORTED or credit[lane, i] < 0:
+            admitted[row] = True
+            length[lane] -= 1
+            credit[lane, i] += -1 if failed[row] else FORGIVEN_PER_SUCCESS
         if owed[lane, i]:
             paid = owed[lane, i] if credit[lane, i] < 0 else 1
             owed[lane, i] -= paid
             debt[lane] -= paid
-            if not debt[lane]:
-                length[lane] = 0
+            last = last or not debt[lane]
+        if last and length[lane] < _ENDLESS // 2:
+            length[lane] = 0
     return admitted
 
 

@@ -1,13 +1,18 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
+from probewise_algorithms.selection.belief import IndependentBelief
+from probewise_algorithms.selection.beliefs import Beliefs
 from probewise_algorithms.selection.boundary import best_feasible, evidence_rates
 from probewise_algorithms.selection.elimination import halve
-from probewise_algorithms.selection.kim_nelson import compare_pairs
+from probewise_algorithms.selection.history import History
+from probewise_algorithms.selection.kim_nelson import compare_pairs, kim_nelson
 from probewise_algorithms.selection.pairs import Pairs
-from probewise_algorithms.selection.rounds import admit, hand_out
+from probewise_algorithms.selection.rounds import Rounds, admit, hand_out
 from probewise_algorithms.selection.sample import Bounds, Sample
-from probewise_algorithms.selection.screening import screen
+from probewise_algorithms.selection.screening import screen, screening
 
 
 def bounds(estimate, margin):
@@ -111,7 +116,8 @@ def test_a_round_ends_when_it_is_paid_and_a_broken_design_is_let_off():
     owed, length = np.array([[2, 9]]), np.array([11])
     alternatives = np.array([0, 1, 1, 0, 0])
     lanes, credit = np.zeros(5, dtype=np.int64), np.array([[1, 1]])
-    admitted = admit(owed, length, credit, lanes, alternatives, alternatives == 1)
+    rounds = owed, length, np.array([99]), np.array([True])
+    admitted = admit(*rounds, credit, lanes, alternatives, alternatives == 1, 0 * lanes)
     assert admitted.tolist() == [True, True, True, True, False]
     assert (owed.sum(), length[0]) == (0, 0)
 
@@ -125,3 +131,27 @@ def test_designs_that_always_tie_are_equally_likely_to_be_best():
     pairs = Pairs(5)
     pairs.add(np.tile(np.arange(5), 3), np.repeat([1.0, 4.0, 2.0], 5))
     assert pairs.probability_best(2, np.arange(5) < 4) == pytest.approx(1 / 4)
+
+
+@pytest.mark.parametrize("procedure", [kim_nelson, screening])
+def test_running_ahead_keeps_workers_busy_and_does_not_change_the_verdict(procedure):
+    rng = np.random.default_rng(4)
+    outputs = rng.normal([[0], [0.7], [1], [-2]], 1, (4, 5000))
+
+    def verdict(workers, ahead):
+        beliefs = Beliefs(IndependentBelief.empty(1, 4), history=History(1, 4))
+        judge = partial(procedure, 0.95, 0.2)
+        rounds = Rounds(beliefs, judge, 10, None, allocates=True, guarantees=True)
+        out, arrived = np.zeros((1, 4), np.int64), np.zeros(4, np.int64)
+        while not rounds.over[0]:
+            idle = workers - out.sum(axis=1)
+            out += rounds.allocate(out + rounds.early(), idle, np.ones(4, bool), ahead)
+            assert not ahead or out.sum() == workers
+            i = rng.choice(np.flatnonzero(out[0]), 1)
+            rounds.observe(0 * i, i, outputs[i, arrived[i]][None], i < 0)
+            out[0, i] -= 1
+            arrived[i] += 1
+        assert beliefs.objective.count[0].tolist() == arrived.tolist()
+        return rounds.verdicts[0]
+
+    assert verdict(16, True).shortfall == verdict(1, False).shortfall

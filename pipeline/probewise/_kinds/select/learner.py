@@ -19,7 +19,7 @@ from probewise_algorithms.selection.belief import IndependentBelief
 from probewise_algorithms.selection.beliefs import Beliefs, Score
 from probewise_algorithms.selection.boundary import best_feasible
 from probewise_algorithms.selection.history import History
-from probewise_algorithms.selection.rounds import Procedure, Rounds, hand_out
+from probewise_algorithms.selection.rounds import Procedure, Rounds
 from probewise_algorithms.selection.screening import screening
 from probewise_algorithms.streams import Stream
 
@@ -76,7 +76,9 @@ class IndependentLearner(Learner):
     def propose(self, request: Request) -> Rows:
         pending, wanted = self.pending_counts(request), self.wanted(request)
         if self._rounds is not None and self._rounds.allocates:
-            return self.as_trials(hand_out(self._rounds.owed, pending, wanted), pending)
+            pending, allowed = pending + self._rounds.early(), np.ones(pending.shape[1], bool)
+            extra = self._rounds.allocate(pending, wanted, allowed, request.eager)
+            return self.as_trials(extra, pending)
         assert self.algorithm.rule is not None
         rule = partial(self.algorithm.rule, self.beliefs)
         keys = children(self._keys, request.next_trial)
