@@ -31,6 +31,7 @@ Cell: TypeAlias = int | float | str | None
 _DATE_NAME = re.compile(r"(^|[\W_])(date|datetime|timestamp)($|[\W_])", re.I)
 _TIME_NAME = re.compile(r"day|time|week|month|when|datum|fecha|jour", re.I)
 _CODE_NAME = re.compile(r"(^|[\W_])(lot|version|release|section|code|id|well|sku)( ?no\.?)?$", re.I)
+_VERSION = re.compile(r"\d\d?\.\d\d?\.\d\d")
 _HEAD = 2000  # cells that show what a long column is not
 
 
@@ -78,6 +79,7 @@ class Column:
             if (numbers := self._all_numbers()) is not None:
                 return self._counted_dates(numbers)
             if self._mostly_dates():
+                self._question_dates()
                 return self.dates()
             self._question_labels()
         return np.array(self._labels(), object)[self._distinct[1]]
@@ -260,6 +262,13 @@ class Column:
             return False
         is_long = all(map(dates.is_in_long_form, dated))
         return not (is_long and self._as_before("its dates are labels"))
+
+    def _question_dates(self) -> None:
+        is_named = _DATE_NAME.search(self.name) or _TIME_NAME.fullmatch(self.name)
+        if not is_named and all(map(_VERSION.fullmatch, self._head)):
+            remedy = self.origin.remedy("If they are labels", "labels", [self.name])
+            place = self.origin.in_column(self.name)
+            self.origin.note(f"{place}: cells such as {self._head[0]!r} are read as dates.{remedy}")
 
     def _question_labels(self) -> None:
         """Refuses or notes a column of labels that was probably meant as numbers or dates."""

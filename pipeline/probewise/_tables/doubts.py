@@ -76,8 +76,8 @@ class Doubts:
 
     def codes_among(self, words: list[int], numbers: list[int]) -> list[int]:
         """Of the numbers, those that are labels: beside the wells 1A2 and 1B2, 1E2 is a well."""
-        is_coded = any(re.search(r"\d", self.texts[index]) for index in words)
-        codes = [index for index in numbers if is_coded and LOOSE.match(self.texts[index])]
+        is_coded = any(re.match(r"v?\d", self.texts[index]) for index in words)
+        codes = [index for index in numbers if is_coded and LOOSE.match(self.texts[index].upper())]
         return [] if codes and self._as_before("codes such as 1E2 are numbers") else codes
 
     def note_labels(self, labels: list[str], numbers: int) -> None:

@@ -58,6 +58,8 @@ def grid_of(rows: Iterable[Row], layout: Layout, origin: Origin) -> Grid:
             raise InputError(
                 f"{origin.at(line)} has {len(cells)} cells, but the table has {width} columns"
                 + (advice if origin.separator == "," else "")
+                + ". To leave the line out, give the table as "
+                + origin.adding("skip_lines", [line])
             )
         kept.append(cells[:width] + [""] * (width - len(cells)))
         lines.append(line)

@@ -149,7 +149,10 @@ class _Body:
                     break
             elif self._spans(row) and (
                 best is None
-                or self._outranks(row, rows[best], data_rows > 0, after_gap)
+                or (
+                    not (data_rows and row is self.rows[-1])  # a footnote heads nothing
+                    and self._outranks(row, rows[best], data_rows > 0, after_gap)
+                )
                 or (best == index - 2 and self._ends_settings(index))
             ):
                 best, data_rows = index, 0
@@ -169,14 +172,14 @@ class _Body:
         cells = self._measures(row)
         labels = {index for index in _filled(row) - self.measured if row.cells[index] != "-"}
         is_wordy = all(map(could_be_unit, cells)) or len(cells) > (3 if labels else 1)
-        if not self._is_names(row) or not is_wordy:
+        if not self._is_names(row) or not (is_wordy or any(map(could_be_unit, cells))):
             return False
         later = (other for other in self.rows if other.line > row.line)
         recurs = any(other.cells[i : i + 1] == [row.cells[i]] for other in later for i in labels)
         lacks_labels = not labels and bool(self.used - self.measured)
-        if not recurs and are_units(cells, lacks_labels=lacks_labels):
+        if is_wordy and not recurs and are_units(cells, lacks_labels=lacks_labels):
             return True
-        if origin.keeps_old_reading(origin.at(row.line), "this row is taken for units"):
+        if is_wordy and origin.keeps_old_reading(origin.at(row.line), "this row is left out"):
             return True
         remedy = origin.remedy("If they are units", "skip_lines", [row.line])
         origin.note(f"{origin.at(row.line)}: read as data, with words above numbers.{remedy}")

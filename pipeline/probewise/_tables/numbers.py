@@ -1,5 +1,6 @@
 """Numbers from text, with either decimal mark."""
 
+import contextlib
 import math
 import re
 import unicodedata
@@ -10,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from probewise._tables.arrays import distinct, to_floats
+from probewise._tables.arrays import distinct, from_texts, to_floats
 from probewise._tables.origin import AmbiguousCellError, CellError, Origin
 from probewise._tables.text import GAPS, TRUTHS
 from probewise_algorithms.arrays import Floats
@@ -88,10 +89,13 @@ def _parse_plain(cells: pa.Array, origin: Origin) -> Floats | None:
         if mark is None and not pc.any(pc.match_substring_regex(cells, _DECIMAL_COMMA)).as_py():
             return None
         cells = pc.replace_substring(cells, ",", ".")
-    try:
+    with contextlib.suppress(pa.ArrowInvalid):
         return to_floats(cells)
-    except pa.ArrowInvalid:
-        return None
+    gaps = pc.is_in(pc.ascii_lower(cells), from_texts(sorted(GAPS)))
+    if pc.any(gaps).as_py():
+        with contextlib.suppress(pa.ArrowInvalid):
+            return to_floats(pc.if_else(gaps, pa.nulls(len(cells), cells.type), cells))
+    return None
 
 
 def _column_mark(texts: list[str], plain: list[str], origin: Origin) -> str:

@@ -50,6 +50,11 @@ LEFT_OUT = {
         "shop,x / a,12 / a,30 / a Total,42 / b,7 / b,19 / b Total,26 / Grand Total,68",
         "lines 4, 7 and 8",
     ),
+    "averages of groups": (
+        "shop,x / a,12 / a,30 / a Mean,21 / b,7 / b,19 / b Mean,13",
+        "lines 4 and 7",
+    ),
+    "footnote with a comma": (f"{SALES} /  / Printed on Friday, by Ann", "line 7"),
     "footnote": (f"{SALES} /  / Printed on Friday", "line 7"),
     "source": (f"{SALES} / Source: the till", "line 6"),
     "comment": ("shop,x / a,12 / b,30 / # closed for a week / c,7 / d,19", "line 4"),
@@ -99,6 +104,9 @@ def test_a_doubtful_row_stays_with_a_note(read, content):
         "who,x / Ann,4 / Max,9 / Bo,6 / Cy,5",
         "what,x / pH,7 / Total iron,2 / pH,6 / Total iron,5 / pH,8",
         "id,dose,x / 0,10,4 / 1,10,5 / 2,10,6 / ,30,7",
+        "event,x / a,1 / a,2 / a,3 / ,6 / a,4 / a,1 / a,1 / ,9 / a,2",
+        "what,site,x / pH,4,7 / Total iron,4,2 / pH,5,6 / Total iron,5,3 / pH,6,8",
+        "broth,x / plain,1.001 / plain,0.999 / plain,1.002 / mean mix,1.001 / rich,1.2",
         "id,x / 1,5 / 2,6 /  / 3,",
         "tray / # 1 / # 2 / spare",
         "pooling / max / mean / sum",
@@ -126,6 +134,11 @@ def test_subtotals_go_wherever_blocks_end(tmp_path_factory, groups, block):
         patch.setattr(delimited, "BLOCK_CHARACTERS", block)
         batches = list(read_batches(path, None, ["x"], []))
     assert [x for batch in batches for x in batch.cells("x")] == np.concatenate(groups).tolist()
+
+
+def test_a_row_below_the_only_total_is_doubted(read):
+    _, notes = read(f"{SALES} / Total,68 / n,4")
+    assert "line 7: read as data, but may be" in notes[0]
 
 
 def test_a_title_and_a_block_of_settings_are_passed_over(read):
@@ -206,6 +219,8 @@ def test_what_looks_like_a_date_and_is_not_read_as_one(read):
     assert (table.column("date").dtype, table.column("day").dtype) == (object, np.int64)
     assert "'3. März' is not written as a date" in notes[0]
     assert "2023-05-30" in notes[1]
+    table, notes = read("firmware,x / 1.2.10,1 / 1.3.11,2")
+    assert (table.column("firmware").dtype.kind, advised(*notes)) == ("M", {"labels": ["firmware"]})
 
 
 def test_results_mean_the_same_whatever_the_other_rows_hold(read):

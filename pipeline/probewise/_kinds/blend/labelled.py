@@ -37,7 +37,8 @@ class Labelled:
             cells = [[row.get(name, 0.0) for name in columns] for row in source]
             return Labelled(place, read_labelled(cells, name=place)[0], (), columns)
         name = None if isinstance(source, Path) else place
-        return Labelled(place, *read_labelled(source, options, name=name, finite=finite))
+        read = read_labelled(source, options, name=name, finite=finite, notes=sources.notes)
+        return Labelled(place, *read)
 
     def transposed(self) -> "Labelled":
         return Labelled(self.place, self.values.T, self.columns, self.rows)
