@@ -65,7 +65,7 @@ class AveragedSGD(Descent):
         # Only the few draws that straddle a jump tell anything about it.
         fewest = 128 if state.least_spacing.any() else 32
         draws = self.draws or int(min(max(8 * math.sqrt(fresh / steps), fewest), 1024))
-        x, average = state.iterate, state.decision
+        x, average, held = state.iterate, state.decision, self._remembered(rows, fresh)
         if not done and self.start is None:
             x = self._best_start(state.belief, below(keys, 0), draws)
             memory = self.rule.remember(box, x)
@@ -76,7 +76,7 @@ class AveragedSGD(Descent):
                 x, average = self._polished(state.belief, x, average, width)
             gradient = self.gradient(state.belief, x, width, below(keys, clock.number), draws)
             x = self.rule.move(box, x, gradient, memory, clock)
-            before, after = (rows - fresh + fresh * j / steps for j in (step, step + 1))
+            before, after = (held - fresh + fresh * j / steps for j in (step, step + 1))
             average = average + (1 - (before / after) ** _AVERAGING_POWER) * (x - average)
         return state._replace(decision=box.project(average), iterate=x, memory=memory)
 

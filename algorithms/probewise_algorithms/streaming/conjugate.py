@@ -49,6 +49,12 @@ class Conjugate(Posterior):
         squares = squares + ((batch - batch_mean[:, None]) ** 2).sum(axis=1)
         return np.array([count + rows, mean + share * gap, squares + count * share * gap**2]).T
 
+    def discounted(self, belief: Floats, weight: float) -> Floats:
+        # A belief that was proper stays so.
+        count, mean, squares = belief.T
+        kept = np.maximum(weight * count, np.minimum(count, self._fewest_rows))
+        return np.array([kept, mean, squares * kept / np.where(count, count, 1)]).T
+
     def proper(self, belief: Floats) -> Bools:
         return belief[:, 0] >= self._fewest_rows
 
@@ -129,9 +135,6 @@ class ExponentialPosterior(Conjugate):
         count, mean, _ = belief.T[..., None, None]
         return count * mean / special.gammainccinv(count, levels)
 
-    def doubt(self, belief: Floats) -> str | None:
-        return _misfit("an exponential", belief, belief[1] ** 2, 4.0)
-
 
 class PoissonPosterior(Conjugate):
     """The mean is Gamma(total + 1/2, count)."""
@@ -146,9 +149,6 @@ class PoissonPosterior(Conjugate):
         count, mean, _ = belief.T[..., None, None]
         return special.gammaincinv(count * mean + 0.5, levels) / count
 
-    def doubt(self, belief: Floats) -> str | None:
-        return _misfit("a Poisson", belief, belief[1], 2.0)
-
 
 class BernoulliPosterior(Conjugate):
     """The mean is Beta(ones + 1/2, zeros + 1/2)."""
@@ -162,20 +162,3 @@ class BernoulliPosterior(Conjugate):
     def draw(self, belief: Floats, levels: Floats) -> Floats:
         count, mean, _ = belief.T[..., None, None]
         return special.betaincinv(count * mean + 0.5, count * (1 - mean) + 0.5, levels)
-
-
-def _misfit(family: str, belief: Floats, variance: float, scatter: float) -> str | None:
-    """Speaks when the data's variance is both far and surely from the family's.
-
-    Under the family, the ratio of the two has variance `scatter` / count.
-    """
-    count, _, squares = belief
-    if count < 30 or variance == 0:
-        return None
-    ratio = squares / (count - 1) / variance
-    if abs(ratio - 1) < max(0.3, 5 * np.sqrt(scatter / count)):
-        return None
-    return (
-        f"The data's variance is {ratio:.3g} times that of {family} distribution with its mean, "
-        "so another family may give a better decision."
-    )

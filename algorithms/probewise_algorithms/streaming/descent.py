@@ -1,5 +1,6 @@
 """What the policies share: the state of a run, and a stage's two halves."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from probewise_algorithms.arrays import Floats, Ints, Keys
 from probewise_algorithms.draws import children
 from probewise_algorithms.streaming.gradients import Objective
 from probewise_algorithms.streaming.jumps import least_spacing
-from probewise_algorithms.streaming.posterior import Posterior
+from probewise_algorithms.streaming.posterior import ImpossibleData, Posterior
 from probewise_algorithms.streaming.steps import StepRule
 
 
@@ -53,6 +54,8 @@ class Descent(ABC):
     rule: StepRule
     # None is the centre of the box.
     start: Floats | None = None
+    # The rows after which a row counts half. None never forgets.
+    half_life: float | None = None
 
     def begin(self, lanes: int) -> State:
         box = self.objective.box
@@ -63,7 +66,7 @@ class Descent(ABC):
 
     def absorb(self, state: State, batch: Floats, x: Floats | None = None) -> State:
         """Step 1, Bayes' rule. The batch (lanes, rows) arose under x, or the decision in force."""
-        belief = self.posterior.update(state.belief, state.decision if x is None else x, batch)
+        belief = self._updated(state.belief, state.decision if x is None else x, batch)
         rows = batch.shape[1]
         return state._replace(
             belief=belief, rows=state.rows + rows, fresh_rows=state.fresh_rows + rows
@@ -76,7 +79,7 @@ class Descent(ABC):
             return _singly(self.improve, state, keys)
         state = state._replace(stages=state.stages + 1)
         rows, fresh = int(state.rows[0]), int(state.fresh_rows[0])
-        steps = self._steps(rows, fresh) if proper[0] and fresh else 0
+        steps = self._steps(self._remembered(rows, fresh), fresh) if proper[0] and fresh else 0
         if not steps:
             return state
         if self.objective.gradient is None and doubled(rows, fresh):
@@ -86,6 +89,24 @@ class Descent(ABC):
         else:
             state = _singly(partial(self._descend, steps=steps), state, keys)
         return state._replace(steps=state.steps + steps, fresh_rows=0 * state.fresh_rows)
+
+    def _updated(self, belief: Floats, x: Floats, batch: Floats) -> Floats:
+        if self.half_life is None:
+            return self.posterior.update(belief, x, batch)
+        # Rows fade within a batch too, in pieces so short that their weights hardly differ.
+        length = math.ceil(self.half_life / 8)
+        for first in range(0, batch.shape[1], length):
+            piece = batch[:, first : first + length]
+            belief = self.posterior.discounted(belief, 0.5 ** (piece.shape[1] / self.half_life))
+            try:
+                belief = self.posterior.update(belief, x, piece)
+            except ImpossibleData as error:
+                raise ImpossibleData(str(error), first + error.row) from None
+        return belief
+
+    def _remembered(self, rows: int, fresh: int) -> int:
+        """About how many of the rows still count, the fresh ones among them."""
+        return rows if self.half_life is None else min(rows, fresh + round(2 * self.half_life))
 
     def _least_spacing(self, state: State) -> Floats:
         posterior, lanes = self.posterior, len(state.belief)

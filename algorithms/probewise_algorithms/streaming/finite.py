@@ -39,6 +39,9 @@ class FinitePosterior(Posterior):
             belief = running[:, -1] - running[:, -1].max(axis=1, keepdims=True)
         return belief
 
+    def discounted(self, belief: Floats, weight: float) -> Floats:
+        return belief * weight
+
     def proper(self, belief: Floats) -> Bools:
         return np.ones(len(belief), dtype=bool)
 

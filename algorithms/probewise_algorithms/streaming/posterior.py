@@ -31,6 +31,9 @@ class Posterior(Protocol):
         Raises ImpossibleData. `belief` is never changed.
         """
 
+    def discounted(self, belief: Floats, weight: float) -> Floats:
+        """The belief if each row so far counted as `weight` rows, at most 1."""
+
     def proper(self, belief: Floats) -> Bools:
         """Which lanes have seen enough for theta to be drawn."""
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.streaming.gradients import Objective
-from probewise_algorithms.streaming.posterior import Posterior
+from probewise_algorithms.streaming.posterior import SUMMARY_LEVELS, Posterior
 from probewise_algorithms.streaming.quadrature import COARSE, FINE, Quadrature
 from probewise_algorithms.streaming.samples import midpoints
 from probewise_algorithms.streaming.sign_steps import SignSteps
@@ -41,10 +41,7 @@ def movement(
     to the parameter and not to noise, however narrow the posterior.
     """
     family = posterior.family
-    scenarios = midpoints(1, _SCENARIOS * (3 if len(family.names) > 1 else 1), posterior.levels)
-    levels = np.concatenate([scenarios.xi[..., None], scenarios.theta[..., :-1]], axis=-1)
-    theta, which = np.unique(posterior.draw(belief, levels)[0], axis=0, return_inverse=True)
-    weights = np.bincount(which.ravel(), scenarios.weights[0])
+    theta, weights = _scenarios(posterior, belief)
     # Counts repeat, so more nodes need no more calls of the cost.
     nodes = midpoints(len(theta), FINE if family.discrete else COARSE, 1)
     problems = Quadrature(objective, family, theta[:, None], nodes)
@@ -53,9 +50,7 @@ def movement(
         smoothing = _node_spacing(Quadrature.under(objective, posterior, belief, COARSE), x)
     width = np.maximum(smoothing, least_spacing).repeat(len(theta), axis=0)
     best, resolution = _solve(problems, x.repeat(len(theta), axis=0), width)
-    low, median, high = np.quantile(
-        best, [0.025, 0.5, 0.975], axis=0, weights=weights, method="inverted_cdf"
-    )
+    low, median, high = _middle(best, weights)
     common = np.tile(median, (len(theta), 1))
     if problems.jagged:
         # The trapezium rule, as the slope at each scenario's own solution is zero.
@@ -70,6 +65,24 @@ def movement(
     real = high - low > resolution
     value = float(weights @ np.maximum(losses, 0)) if real.any() else 0.0
     return Movement(median, (low - median) * real, (high - median) * real, value)
+
+
+def outcomes(
+    objective: Objective, posterior: Posterior, belief: Floats, x: Floats, rival: Floats
+) -> tuple[Floats, Floats]:
+    """The expected cost of x (1, d), and what it saves against a rival. For one lane.
+
+    Each as its posterior mean, 2.5% point and 97.5% point.
+    """
+    theta, weights = _scenarios(posterior, belief)
+    problems = Quadrature(
+        objective, posterior.family, theta[:, None], midpoints(len(theta), FINE, 1)
+    )
+    own, other = (problems.mean(point.repeat(len(theta), axis=0)) for point in (x, rival))
+    values = np.column_stack([own, other - own])
+    low, _, high = _middle(values, weights)
+    cost, saving = np.column_stack([weights @ values, low, high])
+    return cost, saving
 
 
 def shortfall(
@@ -87,6 +100,20 @@ def shortfall(
     sd = np.sqrt((costs - mean) ** 2 @ weights)
     loss = float(mean - problem.mean(moves.median[None])[0])
     return loss if loss > max(moves.value_of_knowing, 0.01 * sd, 1e-9 * abs(mean)) else 0.0
+
+
+def _scenarios(posterior: Posterior, belief: Floats) -> tuple[Floats, Floats]:
+    """Distinct parameters (m, p) that stand for the posterior, and their weights."""
+    count = _SCENARIOS * (3 if len(posterior.family.names) > 1 else 1)
+    scenarios = midpoints(1, count, posterior.levels)
+    levels = np.concatenate([scenarios.xi[..., None], scenarios.theta[..., :-1]], axis=-1)
+    theta, which = np.unique(posterior.draw(belief, levels)[0], axis=0, return_inverse=True)
+    return theta, np.bincount(which.ravel(), scenarios.weights[0])
+
+
+def _middle(values: Floats, weights: Floats) -> Floats:
+    """The 2.5%, 50% and 97.5% points of each column."""
+    return np.quantile(values, SUMMARY_LEVELS, axis=0, weights=weights, method="inverted_cdf")
 
 
 def _node_spacing(problem: Quadrature, x: Floats) -> Floats:

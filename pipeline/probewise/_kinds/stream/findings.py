@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from probewise._core.rows import Rows
+from probewise._kinds.stream.cautions import LatestRows
 from probewise._kinds.stream.model import Model
 from probewise._kinds.stream.setup import StreamSetup
 from probewise._report.words import number, point
+from probewise_algorithms.arrays import Floats
 from probewise_algorithms.streaming.descent import Descent, State
 from probewise_algorithms.streaming.finite import FinitePosterior
 from probewise_algorithms.streaming.posterior import Posterior
-from probewise_algorithms.streaming.uncertainty import movement, shortfall
+from probewise_algorithms.streaming.uncertainty import movement, outcomes, shortfall
 
 # The path gains a point when the rows have grown by this factor, so it stays short.
 _PATH_GROWTH = 1.03
@@ -37,7 +39,7 @@ class Path:
             return self
         row = {"stage": state.stages[0], "rows": state.rows[0]}
         row |= {f"x.{name}": cell for name, cell in self.model.named(state.decision[0]).items()}
-        for name, summary in _parameters(self.posterior, state).items():
+        for name, summary in _parameters(self.posterior, state.belief).items():
             row |= {f"{key}.{name}": cell for key, cell in summary.items()}
         return replace(self, points=(*self.points, row))
 
@@ -70,29 +72,43 @@ class Path:
         return tables
 
 
-def details(setup: StreamSetup, descent: Descent, state: State, estimate: float) -> dict[str, Any]:
+def details(
+    setup: StreamSetup,
+    descent: Descent,
+    state: State,
+    estimate: float,
+    latest: LatestRows,
+    rng: np.random.Generator,
+) -> dict[str, Any]:
     """For the summary. `state` has one lane."""
     model, x, rows = setup.model, state.decision[0], int(state.rows[0])
     after = f"After {rows:,} row{'s' * (rows != 1)}"
     if not state.steps[0]:
         return {"sentence": f"{after} there is too little data for a decision."}
-    found: dict[str, Any] = {"parameters": _parameters(descent.posterior, state)}
+    objective, posterior = descent.objective, descent.posterior
+    inflation, cautions = latest.checked(posterior, state.belief, rng)
+    belief = posterior.discounted(state.belief, 1 / inflation)
+    found: dict[str, Any] = {"parameters": _parameters(posterior, belief), "warnings": cautions}
     errors, caveat = np.zeros(len(x)), ""
     if setup.sensitivity:
-        objective = descent.objective
-        moves = movement(
-            objective, descent.posterior, state.belief, state.decision, state.least_spacing
-        )
+        moves = movement(objective, posterior, belief, state.decision, state.least_spacing)
         ends = objective.box.project(x + np.array([moves.down, moves.up])).T.tolist()
         found["x_interval"] = dict(zip(model.names, ends, strict=True))
         found["value_of_knowing"] = moves.value_of_knowing
+        start = descent.begin(1).decision
+        cost, saving = outcomes(objective, posterior, belief, state.decision, start)
+        found["interval"] = sorted((model.sign * cost[1:]).tolist())
+        found["start"] = model.named(start[0])
+        found["gain"], *found["gain_interval"] = saving.tolist()
         errors = np.ptp(ends, axis=1)
-        caveat = _caveat(found["x_interval"], errors, moves.value_of_knowing)
-        if loss := shortfall(objective, descent.posterior, state.belief, state.decision, moves):
-            found["warnings"] = [
+        caveat = could_move(found["x_interval"])
+        if errors.any():
+            caveat += f" Knowing the input would be worth about {moves.value_of_knowing:.2g}."
+        if loss := shortfall(objective, posterior, belief, state.decision, moves):
+            cautions.append(
                 f"The steps have not settled: {point(model.named(moves.median))} is better by "
                 f"about {loss:.2g}. Raise the policy's `steps`."
-            ]
+            )
     chosen = _listed(
         [f"{n} = {number(v, e)}" for (n, v), e in zip(model.named(x).items(), errors, strict=True)]
     )
@@ -118,24 +134,22 @@ def warnings(path: Path, state: State, gaps: int, unfinished: Mapping[str, str])
     return lines
 
 
-def _parameters(posterior: Posterior, state: State) -> dict[str, dict[str, float]]:
+def _parameters(posterior: Posterior, belief: Floats) -> dict[str, dict[str, float]]:
     """Each parameter's posterior median and 95% interval."""
-    columns = zip(posterior.family.names, posterior.summary(state.belief[:1])[0].T, strict=True)
+    columns = zip(posterior.family.names, posterior.summary(belief[:1])[0].T, strict=True)
     return {name: dict(zip(_POINTS, cells.tolist(), strict=True)) for name, cells in columns}
 
 
-def _caveat(interval: Mapping[str, list[float]], errors: np.ndarray, value: float) -> str:
+def could_move(interval: Mapping[str, list[float]]) -> str:
+    """A sentence, with a space in front, on the interval of each variable."""
     spans = [
-        f"{name} from {number(low, error)} to {number(high, error)}"
-        for (name, (low, high)), error in zip(interval.items(), errors, strict=True)
-        if error
+        f"{name} from {number(low, high - low)} to {number(high, high - low)}"
+        for name, (low, high) in interval.items()
+        if low < high
     ]
     if not spans:
         return " What is still unknown about the input no longer moves this choice."
-    return (
-        f" What is still unknown about the input could move {_listed(spans)} (95%); knowing it "
-        f"would be worth about {value:.2g}."
-    )
+    return f" With 95% probability the best choice has {_listed(spans)}."
 
 
 def _listed(parts: list[str]) -> str:

@@ -10,6 +10,7 @@ from probewise._core.rows import Rows
 from probewise._kinds.stream import findings
 from probewise._kinds.stream.batches import data_of
 from probewise._kinds.stream.builtins import KnownProblem
+from probewise._kinds.stream.cautions import LatestRows
 from probewise._kinds.stream.feeds import Feed
 from probewise._kinds.stream.setup import StreamSetup
 from probewise_algorithms.arrays import Floats, Ints
@@ -36,6 +37,7 @@ class StreamLearner(Learner):
         self._reader = setup.problem.reader() if isinstance(setup.problem, Feed) else None
         self._exhausted = False
         self._path = findings.Path(setup.model, descent.posterior)
+        self._latest = LatestRows.empty(len(setup.model.names) * setup.dependent, setup.half_life)
         self._findings: tuple[State, dict[str, Any]] | None = None
 
     def propose(self, request: Request) -> Rows:
@@ -65,12 +67,16 @@ class StreamLearner(Learner):
 
     def update(self, observations: Rows) -> None:
         state, spent, gaps = self._state, self._spent.copy(), self._gaps.copy()
-        path = self._path
+        path, latest = self._path, self._latest
         with self._setup.model.inside():
             for lanes, stage in self._rounds(observations):
                 whole = len(lanes) == len(spent)
                 data = stage["draws"] if len(lanes) > 1 else data_of(stage, 0)[None]
-                own = self._absorb(state if whole else state.take(lanes), stage, data)
+                own = state if whole else state.take(lanes)
+                for rows, x in self._by_decision(stage, data):
+                    own = self._absorb(own, stage, data, rows, x)
+                    if stage["repeat"][0] == 0:
+                        latest = latest.extended(data[0, rows], x[0])
                 own = self._descent.improve(own, self._keys[lanes])
                 state = own if whole else state.replaced(lanes, own)
                 # Rows of a warm start have size 0.
@@ -78,7 +84,8 @@ class StreamLearner(Learner):
                 gaps[lanes] += np.isnan(data).sum(axis=1)
                 if stage["repeat"][0] == 0:
                     path = path.extended(state)
-        self._state, self._spent, self._gaps, self._path = state, spent, gaps, path
+        self._state, self._spent, self._gaps = state, spent, gaps
+        self._path, self._latest = path, latest
         if self._reader is not None:
             self._reader.note(observations)
 
@@ -118,23 +125,23 @@ class StreamLearner(Learner):
         for rows in np.split(by_turn, np.cumsum(np.bincount(turns))[:-1]):
             yield lanes[rows], observations.take(rows)
 
-    def _absorb(self, state: State, stage: Rows, data: Floats) -> State:
-        """Bayes' rule, for each decision that the rows arose under."""
+    def _by_decision(self, stage: Rows, data: Floats) -> list[tuple[Ints, Floats]]:
+        """The positions of the rows that have a value, for each decision that they arose under."""
         rows = np.flatnonzero(~np.isnan(data[0, : self._most_used]))
         if not len(rows):
-            return state
-        groups = [(rows, stage["x"])]
-        if "applied" in stage and stage["applied"][0] is not None:
-            applied = stage["applied"][0].reshape(data.shape[1], -1)[rows]
-            changes = np.flatnonzero((applied[1:] != applied[:-1]).any(axis=1)) + 1
-            groups = list(zip(np.split(rows, changes), applied[[0, *changes], None], strict=True))
-        for group, x in groups:
-            try:
-                state = self._descent.absorb(state, data.take(group, axis=1), x)
-            except ImpossibleData as error:
-                where = self._where(stage, int(group[error.row]))
-                raise InputError(f"{where}: {error}. That batch was not used") from None
-        return state
+            return []
+        if "applied" not in stage or stage["applied"][0] is None:
+            return [(rows, stage["x"])]
+        applied = stage["applied"][0].reshape(data.shape[1], -1)[rows]
+        changes = np.flatnonzero((applied[1:] != applied[:-1]).any(axis=1)) + 1
+        return list(zip(np.split(rows, changes), applied[[0, *changes], None], strict=True))
+
+    def _absorb(self, state: State, stage: Rows, data: Floats, rows: Ints, x: Floats) -> State:
+        try:
+            return self._descent.absorb(state, data.take(rows, axis=1), x)
+        except ImpossibleData as error:
+            where = self._where(stage, int(rows[error.row]))
+            raise InputError(f"{where}: {error}. That batch was not used") from None
 
     def _where(self, stage: Rows, row: int) -> str:
         feed, trial = self._setup.problem, int(stage["trial"][0])
@@ -155,12 +162,12 @@ class StreamLearner(Learner):
 
     def _details(self, estimate: float) -> dict[str, Any]:
         if self._findings is None or self._findings[0] is not self._state:
-            first = self._state.take(slice(1))
+            first, rng = self._state.take(slice(1)), self._cohort.generator(Stream.EVALUATION)
             with self._setup.model.inside():
-                self._findings = (
-                    self._state,
-                    findings.details(self._setup, self._descent, first, estimate),
+                found = findings.details(
+                    self._setup, self._descent, first, estimate, self._latest, rng
                 )
+            self._findings = self._state, found
         unfinished = {} if self._reader is None else self._reader.unfinished
         warnings = findings.warnings(self._path, self._state, int(self._gaps[0]), unfinished)
         found = self._findings[1]

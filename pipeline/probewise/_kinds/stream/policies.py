@@ -112,6 +112,7 @@ class _Start:
             objective=objective,
             posterior=self.posterior or posterior,
             start=self.setup.model.start,
+            half_life=self.setup.half_life,
             **self.options,
         )
         return StreamLearner(self.setup, descent, cohort, self.most_used)

@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from probewise._report.parts import Section, panels, shortened, whose
-from probewise._report.words import number
+from probewise._kinds.stream.findings import could_move
+from probewise._report.parts import Amount, Opening, Section, panels, shortened, whose
+from probewise._report.words import number, point
 from probewise._result import Result
 
 _MOST_PANELS = 6
@@ -17,12 +18,14 @@ _MOST_POLICIES = 8
 Columns = dict[str, np.ndarray]
 
 
-def sections(result: Result) -> Iterator[Section]:
+def sections(result: Result) -> Iterator[Opening | Section]:
     """Errors over all repeats; everything else for the first."""
     labels = list(result.summary["policies"])[:_MOST_POLICIES]
     several = result.summary["repeats"] > 1
     if several:
         yield from _errors(result, labels)
+    elif result.recommendation["x"]:
+        yield _opening(result)
     if "path" not in result.tables:
         return
     paths = {label: _columns(result, "path", label) for label in labels}
@@ -36,7 +39,36 @@ def sections(result: Result) -> Iterator[Section]:
     if "x_interval" in choice:
         yield _movement(choice, suffix)
     candidates = _columns(result, "candidates", first) if "candidates" in result.tables else None
-    yield from _posterior(paths[first], candidates, suffix)
+    yield from _posterior(paths[first], candidates, choice, suffix)
+
+
+def _opening(result: Result) -> Opening:
+    choice, problem = result.recommendation, result.study["problem"]
+    goal, spans = problem.get("goal", "minimize"), choice.get("x_interval", {})
+    widths = {name: high - low for name, (low, high) in spans.items()}
+    x = {name: number(value, widths.get(name)) for name, value in choice["x"].items()}
+    gain, over = None, ""
+    if "gain" in choice:
+        gain = Amount(choice["gain"], *choice["gain_interval"])
+        over = f"the start, {point(choice['start'])}"
+        if "start" not in problem and "builtin" not in problem:
+            over += " (the middle of the bounds; set `start` to what you do today)"
+    sureness = f"It rests on {choice['observations']:,} rows of data."
+    next_step = "Put it in force, and update the study as rows arrive."
+    if spans:
+        sureness += could_move(spans) + " Read the warnings first." * bool(choice["warnings"])
+        if worth := choice["value_of_knowing"]:
+            next_step += f" No amount of further data is expected to gain more than {worth:.2g}."
+    return Opening(
+        f"Choose {point(x)}.",
+        f"Expected {'cost' if goal == 'minimize' else 'value'} for one row",
+        goal,
+        Amount(choice["estimate"], *choice.get("interval", ())),
+        gain,
+        over,
+        sureness,
+        next_step,
+    )
 
 
 def _columns(result: Result, name: str, label: str) -> Columns:
@@ -60,7 +92,7 @@ def _decisions(paths: dict[str, Columns], choice: dict[str, Any], suffix: str) -
     _legend(figure, grid[0], list(paths))
     text = ["The decision in force after each stage."]
     if "x_interval" in choice:
-        text = [f"{text[0]} The band is how far the input uncertainty could still move the last."]
+        text = [f"{text[0]} The band is the 95% interval of the best decision."]
     return Section(f"The decision over time{suffix}", text, figure)
 
 
@@ -74,12 +106,14 @@ def _movement(choice: dict[str, Any], suffix: str) -> Section:
         "the decision by the spread of the middle 95% of those solutions. Knowing the parameter "
         f"exactly would improve the objective by about {choice['value_of_knowing']:.2g}: no amount "
         "of further data is worth more than that. All of this takes the family as right and the "
-        "stream as unchanging."
+        "stream as steady, which is checked on the latest rows."
     )
-    return Section(f"What the input uncertainty still moves{suffix}", [text], table=rows)
+    return Section(f"How far more data could move the decision{suffix}", [text], table=rows)
 
 
-def _posterior(path: Columns, candidates: Columns | None, suffix: str) -> Iterator[Section]:
+def _posterior(
+    path: Columns, candidates: Columns | None, choice: dict[str, Any], suffix: str
+) -> Iterator[Section]:
     names = _suffixes(path, "median.")
     if candidates is not None:
         names = [name for name in names if np.ptp(candidates[f"parameter.{name}"])]
@@ -100,13 +134,18 @@ def _posterior(path: Columns, candidates: Columns | None, suffix: str) -> Iterat
         _over_rows(axes, name, path["rows"])
         if candidates is not None:
             _marginal(grid[each * position + 1], name, candidates)
-        cells = {"median": median[-1], "2.5%": low[-1], "97.5%": high[-1]}
-        width = float(high[-1] - low[-1])
+        last = {"median": median[-1], "low": low[-1], "high": high[-1]}
+        last = choice.get("parameters", {}).get(name, last)
+        cells = {"median": last["median"], "2.5%": last["low"], "97.5%": last["high"]}
+        width = float(last["high"] - last["low"])
         rows.append(
             {"parameter": name} | {key: number(float(x), width) for key, x in cells.items()}
         )
-    text = "The median of each unknown parameter and, from the tenth row, its 95% interval."
-    yield Section(f"The posterior over time{suffix}", [text], figure, rows)
+    text = (
+        "The median of each unknown parameter and, from the tenth row, its 95% interval. The plot "
+        "takes the rows as independent; the table allows for any autocorrelation found."
+    )
+    yield Section(f"What the data says about the input{suffix}", [text], figure, rows)
 
 
 def _marginal(axes: Axes, name: str, candidates: Columns) -> None:

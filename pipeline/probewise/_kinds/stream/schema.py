@@ -61,6 +61,8 @@ class StreamProblem(Keys):
     """`[low, high]`, outside which the `density` is zero or negligible."""
     discrete: bool = False
     """Whether `density` gives the probabilities of whole numbers."""
+    half_life: Annotated[float, Field(ge=3, allow_inf_nan=False)] | None = None
+    """For a stream that drifts: the rows after which a row counts half. Default: all alike."""
     sensitivity: bool = True
     """False skips the re-solving that shows how far the input uncertainty moves the decision."""
 

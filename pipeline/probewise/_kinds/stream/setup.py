@@ -47,6 +47,7 @@ class StreamSetup(Setup):
     dependent: bool
     moving_support: bool
     sensitivity: bool
+    half_life: float | None
     outputs: Sequence[str]
     checkpoints: Sequence[int]
     batch: int | None = 1
@@ -130,6 +131,7 @@ def prepare(study: Study, problem: StreamProblem, sources: Sources) -> StreamSet
         dependent=family.dependent,
         moving_support=family.moving_support,
         sensitivity=problem.sensitivity,
+        half_life=problem.half_life,
         outputs=(problem.column or "value",),
         checkpoints=[*(c for c in _CHECKPOINTS if c < stages), stages] if stages else _CHECKPOINTS,
     )

@@ -136,13 +136,13 @@ def test_the_published_algorithm_refuses_a_support_that_moves(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "doubt"),
     [
-        ({"family": "poisson"}, "variance is"),
+        ({"family": "poisson"}, "does not fit"),
         ({"candidates": {"mean": [1, 2, 3, 4]}}, "mean = 4, the last candidate"),
     ],
 )
 def test_a_model_that_the_data_contradicts_gets_a_warning(keys, doubt, tmp_path):
     result = run(study(np.round(demands(200)), problem=keys, batch=200), tmp_path)
-    assert doubt in result.recommendation["warnings"][0]
+    assert doubt in str(result.recommendation["warnings"])
 
 
 def test_the_forms_of_a_step_size_agree(tmp_path):
@@ -176,7 +176,7 @@ def test_the_report_has_the_decision_the_posterior_and_the_movement(tmp_path):
     plan = {"kind": "stream", "budget": 12, "repeats": 2, "problem": {"builtin": "quadratic"}}
     run(plan, tmp_path, plots=True)
     page = (tmp_path / "report.html").read_text()
-    for title in ("Convergence", "decision over time", "posterior over time", "still moves"):
+    for title in ("Convergence", "decision over time", "about the input", "could move the"):
         assert title in page
 
 
