@@ -89,12 +89,20 @@ class Refitting:
             self._filter.clock[0] = self._backlog[0][0]
         if self._backlog:
             steps, arms, rewards = map(np.array, zip(*self._backlog, strict=True))
-            self._filter.observe(np.zeros_like(steps), steps, arms, rewards)
+            errors = self._filter.observe(np.zeros_like(steps), steps, arms, rewards)
+            for row in np.flatnonzero(np.isfinite(errors) & ~np.isnan(rewards)):
+                self._errors[arms[row]].append(errors[row])
             self._backlog = []
         return self._filter
 
+    def errors(self, arm: int) -> Floats:
+        """How far the current fit missed the arm's latest rewards, in standard deviations."""
+        self.filter()
+        return np.array(self._errors[arm])
+
     def _restart(self, step: int) -> None:
         self._filter = None
+        self._errors: list[deque[float]] = [deque(maxlen=RESTART) for _ in self._rewards]
         self._backlog = sorted(
             (seen, arm, reward)
             for arm, rewards in enumerate(self._rewards)

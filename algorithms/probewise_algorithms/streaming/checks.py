@@ -63,7 +63,8 @@ def diagnose(
     spells = stands_out(_spells, [0.015, 0.0025])
     steps = stands_out(lambda s: _steps(s).max(axis=-1), [0.005, 0.0025])
     suspects = [own for own, *signs in zip(series, spells, steps, strict=True) if any(signs)]
-    factor = max(map(inflation, suspects), default=1.0)
+    # Fewer independent rows than this would leave most costs without a mean.
+    factor = min(max(map(inflation, suspects), default=1.0), len(y) / 6)
     for which in np.flatnonzero(steps):
         if rows := _rows_since_change(series[which]):
             return Diagnosis(factor, Drift(rows, bool(which)))
@@ -73,7 +74,7 @@ def diagnose(
 def inflation(series: Floats) -> float:
     """The variance of the mean over that of independent rows, with an allowance for its error.
 
-    The larger of two estimates: AR(1)'s, and the initial positive sequence of Geyer (1992), which
+    The larger of two estimates: AR(1)'s, and the initial monotone sequence of Geyer (1992), which
     also finds a long memory under noise. Student's quantile allows for the few spells seen.
     """
     count = len(series)
@@ -81,7 +82,7 @@ def inflation(series: Floats) -> float:
     pairs = correlations[: count // 2 * 2].reshape(-1, 2).sum(axis=1)
     kept = int(np.argmax(np.append(pairs, 0) <= 0))
     # Centring on the sample's own mean takes about 1 / count of the total from every lag.
-    summed = (2 * pairs[:kept].sum() - 1) / max(1 - 4 * kept / count, 0.25)
+    summed = (2 * np.minimum.accumulate(pairs[:kept]).sum() - 1) / max(1 - 4 * kept / count, 0.5)
     factor = max(summed, _first_order(series))
     freedom = max(count / factor, 3)
     return float(factor * (special.stdtrit(freedom, 0.975) / special.ndtri(0.975)) ** 2)

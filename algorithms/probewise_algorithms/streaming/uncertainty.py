@@ -108,7 +108,7 @@ def _scenarios(posterior: Posterior, belief: Floats) -> tuple[Floats, Floats]:
     scenarios = midpoints(1, count, posterior.levels)
     levels = np.concatenate([scenarios.xi[..., None], scenarios.theta[..., :-1]], axis=-1)
     theta, which = np.unique(posterior.draw(belief, levels)[0], axis=0, return_inverse=True)
-    return theta, np.bincount(which.ravel(), scenarios.weights[0])
+    return theta, np.bincount(which.ravel(), scenarios.weights[0]).astype(float)
 
 
 def _middle(values: Floats, weights: Floats) -> Floats:

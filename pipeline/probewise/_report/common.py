@@ -10,7 +10,6 @@ from probewise._report.parts import Section, panels, shortened
 from probewise._result import Result
 
 _MOST_PANELS = 9
-_TITLES = {"pcs": "probability of correct selection"}
 
 
 def comparison(result: Result) -> Iterator[Section]:
@@ -44,12 +43,26 @@ def progress(result: Result, drawn: set[str]) -> Iterator[Section]:
                 trials, mean - 2 * error, mean + 2 * error, color=f"C{position}", alpha=0.15, lw=0
             )
         axes.locator_params("x", integer=True, nbins=5)
-        axes.set(xlabel="trials", title=shortened(_TITLES.get(metric, metric.replace("_", " "))))
+        axes.set(xlabel="trials", title=shortened(words.title(metric)))
     if len(labels) > 1:
         names = [shortened(label, 30) for label in lines]
         figure.legend(lines.values(), names, loc="outside lower center", ncols=min(len(lines), 4))
     text = ["Bands are two standard errors of the mean."] * (result.summary["repeats"] > 1)
     yield Section("Progress", text, figure)
+
+
+def revisions(result: Result) -> Iterator[Section]:
+    """How the study has changed since it began."""
+    rows = [
+        {
+            "when (UTC)": revision["time"][:16].replace("T", " "),
+            "what changed": "; ".join(revision["changes"][:10]),
+            "observations kept": revision["observations"],
+        }
+        for revision in result.summary.get("revisions", ())
+    ]
+    if rows:
+        yield Section("Revisions", ["The study was changed while it was under way."], table=rows)
 
 
 def failures(result: Result) -> Iterator[Section]:

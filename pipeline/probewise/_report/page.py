@@ -65,4 +65,5 @@ def _parts(result: Result) -> Iterator[Opening | Section]:
             drawn.update(part.curves)
         yield part
     yield from common.progress(result, drawn)
+    yield from common.revisions(result)
     yield from common.failures(result)

@@ -5,6 +5,15 @@ from collections.abc import Mapping
 from typing import Any
 
 _MOST_VARIABLES = 12
+# Metrics keep the keys that were released; these need other words for a reader.
+_TITLES = {
+    "pcs": "probability of correct selection",
+    "guaranteed_value": "cautious value",
+    "imse": "mean squared error",
+    "expected_imse": "expected mean squared error",
+    "improvement": "expected gain from the measurement",
+    "sd": "standard deviation",
+}
 
 
 def number(value: Any, error: float | None = None) -> str:
@@ -80,10 +89,13 @@ def notes(summary: Mapping[str, Any]) -> list[str]:
 
 def cautions(summary: Mapping[str, Any]) -> list[str]:
     """What the user should know before acting."""
-    lines = []
-    for label, policy in summary["policies"].items():
-        prefix = f"{label}: " if len(summary["policies"]) > 1 else ""
-        lines += [prefix + text for text in policy["recommendation"].get("warnings", ())]
+    policies = summary["policies"]
+    own = {label: p["recommendation"].get("warnings", ()) for label, p in policies.items()}
+    shared = [text for text in next(iter(own.values())) if all(text in w for w in own.values())]
+    lines = list(shared)
+    for label, policy in policies.items():
+        prefix = f"{label}: " if len(policies) > 1 else ""
+        lines += [prefix + text for text in own[label] if text not in shared]
         if failures := policy["failures"]:
             total = sum(failure["count"] for failure in failures)
             lines.append(
@@ -93,14 +105,27 @@ def cautions(summary: Mapping[str, Any]) -> list[str]:
     return lines
 
 
+def title(metric: str) -> str:
+    """A metric's name for a reader."""
+    return _TITLES.get(metric, metric.replace("_", " "))
+
+
 def metric_rows(summary: Mapping[str, Any]) -> list[dict[str, str]]:
     """A row per policy: each metric's mean and standard error."""
     policies = summary["policies"]
     names = dict.fromkeys(name for policy in policies.values() for name in policy["metrics"])
     return [
-        {"policy": label, **{name: with_error(policy["metrics"].get(name)) for name in names}}
+        {
+            "policy": label,
+            **{_heading(name): with_error(policy["metrics"].get(name)) for name in names},
+        }
         for label, policy in policies.items()
     ]
+
+
+def _heading(metric: str) -> str:
+    """A table shows the keys, by which they are looked up, but no bound as a guarantee."""
+    return "cautious_value" if metric == "guaranteed_value" else metric
 
 
 def with_error(metric: Mapping[str, Any] | None) -> str:

@@ -1,8 +1,10 @@
 """Runs a player step by step: its opening, pending plays and arms that fail."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import chdtrc
 
 from probewise._core.contract import Cohort, Learner, Recommendation, Request
 from probewise._core.rows import Rows
@@ -10,11 +12,14 @@ from probewise._kinds.bandit.players import Player
 from probewise._kinds.bandit.record import Record
 from probewise._kinds.bandit.setup import BanditSetup
 from probewise_algorithms.arrays import Floats, Ints
+from probewise_algorithms.bandits.arma import persistence
+from probewise_algorithms.bandits.intervals import within_sight
 
 # After n failures in a row an arm rests 2^(n - 1) - 1 steps, until n reaches this.
 _LONGEST_STREAK = 7
 # With fewer rewards than this, a fitted arm's deviation means nothing.
 _FEWEST_FOR_INTERVAL = 4
+_FALSE_ALARMS = 0.01
 
 
 class BanditLearner(Learner):
@@ -68,12 +73,18 @@ class BanditLearner(Learner):
     def recommend(self) -> list[Recommendation]:
         arms = self._choose(self._player, self._now, self._rewards_seen)
         forecast, sd = self._estimates()
-        return [
-            self._record.recommendation(
-                lane, arm, forecast[lane], sd[lane, arm], self._failures[lane] > 1
+        processes = self._setup.known or self._player.model() or ()
+        spell = max((1 / (1 - persistence(arm.ar)) for arm in processes), default=1.0)
+        choices = []
+        for lane, arm in enumerate(arms.tolist()):
+            interval = self._interval(lane, arm, forecast[lane, arm], sd[lane, arm])
+            failing = self._failures[lane] > 1
+            choice = self._record.recommendation(
+                lane, arm, forecast[lane], sd[lane, arm], interval, failing, spell
             )
-            for lane, arm in enumerate(arms.tolist())
-        ]
+            choice.details["warnings"] += self._contradiction(lane)
+            choices.append(choice)
+        return choices
 
     def measure(self) -> dict[str, Floats]:
         return self._record.metrics()
@@ -82,8 +93,9 @@ class BanditLearner(Learner):
         if self._cohort.repeats.start:
             return {}
         forecast, sd = self._estimates()
+        ends = [self._interval(0, arm, forecast[0, arm], sd[0, arm]) for arm in range(sd.shape[1])]
         return {
-            "arms": self._record.arms(self._player.model(), forecast[0], sd[0]),
+            "arms": self._record.arms(self._player.model(), forecast[0], sd[0], np.array(ends)),
             "series": self._record.series(),
         }
 
@@ -102,6 +114,28 @@ class BanditLearner(Learner):
             least_tried = np.where(awake, expected, np.inf).argmin(axis=1)
             arms = np.where(is_blind & ~is_due, least_tried, arms)
         return arms
+
+    def _interval(self, lane: int, arm: int, forecast: float, sd: float) -> tuple[float, float]:
+        """Of the arm's next reward, in the user's sign; NaN if there is none."""
+        if not sd > 0:
+            return math.nan, math.nan
+        below, above = self._player.reach(arm, sd)[:: int(self._setup.sign)]
+        low, high = float(forecast - below), float(forecast + above)
+        # Given arms are normal by the user's own account.
+        return (
+            (low, high) if self._setup.known else within_sight(low, high, *self._record.span(lane))
+        )
+
+    def _contradiction(self, lane: int) -> list[str]:
+        """A warning if rewards that were told do not follow the given arms."""
+        count, squares = self._player.misses(lane)
+        if not count or chdtrc(count, squares) > _FALSE_ALARMS or squares < 1.2 * count:
+            return []
+        return [
+            f"The rewards lie {math.sqrt(squares / count):.3g} times as far from their forecasts "
+            "as the given arms allow, so the intervals are too narrow. Correct the arms, or give "
+            "a `history` to fit them from."
+        ]
 
     def _estimates(self) -> tuple[Floats, Floats]:
         """In the user's sign, and NaN where nothing is known."""

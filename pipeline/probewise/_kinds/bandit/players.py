@@ -12,6 +12,7 @@ from probewise._kinds.bandit.setup import BanditSetup
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.bandits.arma import Arma
 from probewise_algorithms.bandits.independent import Averages, posterior_draws, upper_bounds
+from probewise_algorithms.bandits.intervals import NORMAL_REACH, reach
 from probewise_algorithms.bandits.kalman import ArmFilter
 from probewise_algorithms.bandits.refitting import FIRST_FIT, Refitting
 from probewise_algorithms.draws import children, root_keys
@@ -28,6 +29,14 @@ class Player(Protocol):
 
     def estimates(self) -> tuple[Floats, Floats]:
         """What each arm is expected to give next, and the deviation of that reward if modelled."""
+
+    def reach(self, arm: int, sd: float) -> tuple[float, float]:
+        """How far below and above its forecast, of this deviation, a reward may fall (95%)."""
+        return NORMAL_REACH * sd, NORMAL_REACH * sd
+
+    def misses(self, lane: int) -> tuple[float, float]:
+        """The forecasts of given arms: how many were tried, and their squared errors in sd."""
+        return 0.0, 0.0
 
     def observe(self, lanes: Ints, steps: Ints, arms: Ints, rewards: Floats) -> None:
         """Takes in plays. NaN is one that showed nothing."""
@@ -51,6 +60,7 @@ class Temporal(Player):
 
     def __init__(self, rule: Rule, belief: ArmFilter, opening: int = 0) -> None:
         self._rule, self._belief, self._opening = rule, belief, opening
+        self._squared_errors = Averages(len(belief.clock), 1)
 
     def choose(self, step: int, is_open: Bools) -> Ints:
         return self._rule(self._belief.at(step), is_open)
@@ -59,7 +69,12 @@ class Temporal(Player):
         return self._belief.forecast(), self._belief.forecast_sd()
 
     def observe(self, lanes: Ints, steps: Ints, arms: Ints, rewards: Floats) -> None:
-        self._belief.observe(lanes, steps, arms, rewards)
+        errors = self._belief.observe(lanes, steps, arms, rewards)
+        self._squared_errors.observe(lanes, np.zeros_like(lanes), errors**2)
+
+    def misses(self, lane: int) -> tuple[float, float]:
+        count = self._squared_errors.count[lane, 0]
+        return count, count * self._squared_errors.mean[lane, 0]
 
     def anticipating(self, lanes: Ints, steps: Ints, arms: Ints) -> Player:
         belief = self._belief.copy()
@@ -84,6 +99,9 @@ class Refitted(Player):
 
     def estimates(self) -> tuple[Floats, Floats]:
         return self._current().estimates()
+
+    def reach(self, arm: int, sd: float) -> tuple[float, float]:
+        return reach(self._arms.arms()[arm], sd, self._arms.errors(arm))
 
     def observe(self, lanes: Ints, steps: Ints, arms: Ints, rewards: Floats) -> None:
         self._arms.observe(steps, arms, rewards)

@@ -3,23 +3,27 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from probewise._core.contract import Cohort, Recommendation
 from probewise._core.rows import Rows
 from probewise._kinds.bandit.setup import BanditSetup
+from probewise._report.opening import Amount
 from probewise._report.words import number
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.bandits.arma import Arma
 from probewise_algorithms.bandits.independent import Averages
+from probewise_algorithms.bandits.intervals import mean_interval
 
 # The `series` table holds the latest steps of the first repeat.
 _LATEST_STEPS = 2000
-# Gains are correlated in time, so their error comes from batch means. These batches grow with
+# Gains are correlated in time, so their interval comes from batch means. These batches grow with
 # time, so that a step's batch is fixed in advance and some 20 large ones always dominate.
 _BATCH_ENDS = np.cumsum(np.ceil(10 * 1.1 ** np.arange(250)))
-_FEWEST_BATCHES = 8
+# A shorter run, in steps or in spells of the slowest arm, has no interval that holds.
+_FEWEST_STEPS, _FEWEST_SPELLS = 300, 25
 
 
 class Record:
@@ -31,11 +35,16 @@ class Record:
         self._by_arm = Averages(lanes, len(setup.names))
         self._regret = Averages(lanes, 1)
         self._gain = Averages(lanes, len(_BATCH_ENDS) + 1)
+        past = setup.sign * setup.history[np.isfinite(setup.history)]
+        self._least = np.full(lanes, past.min(initial=np.inf))
+        self._most = np.full(lanes, past.max(initial=-np.inf))
         self._latest: deque[tuple[int, int, float]] = deque(maxlen=_LATEST_STEPS)
 
     def add(self, lanes: Ints, rewards: Floats, observations: Rows) -> None:
         """`rewards` are the values to maximise, with NaN for failures."""
         self._by_arm.observe(lanes, observations["arm"], rewards)
+        np.fmin.at(self._least, lanes, self._setup.sign * rewards)
+        np.fmax.at(self._most, lanes, self._setup.sign * rewards)
         if "y.oracle" in observations:
             regrets = self._setup.sign * observations["y.oracle"] - rewards
             self._regret.observe(lanes, np.zeros_like(lanes), regrets)
@@ -48,6 +57,10 @@ class Record:
             columns = (observations[name][first].tolist() for name in ("trial", "arm", "value"))
             self._latest.extend(zip(*columns, strict=True))
 
+    def span(self, lane: int) -> tuple[float, float]:
+        """The least and the greatest value seen, the history included."""
+        return float(self._least[lane]), float(self._most[lane])
+
     def metrics(self) -> dict[str, Floats]:
         """Means per step: reward, dynamic regret (4.3) and gain over the static best."""
         metrics = {"reward": self._setup.sign * _overall(self._by_arm)}
@@ -58,30 +71,50 @@ class Record:
         return metrics
 
     def recommendation(
-        self, lane: int, arm: int, forecasts: Floats, sd: float, failing: Bools
+        self,
+        lane: int,
+        arm: int,
+        forecasts: Floats,
+        sd: float,
+        interval: tuple[float, float],
+        failing: Bools,
+        spell: float,
     ) -> Recommendation:
-        """The arm to play next, and how play has gone. The arrays have an entry per arm."""
+        """The arm to play next, and how play has gone.
+
+        The arrays have an entry per arm. `spell` is the steps that the slowest arm remembers.
+        """
         names, forecast = self._setup.names, float(forecasts[arm])
         (name,) = names[[arm]].tolist()
         sentence = f"Play arm {name} next"
         if (self._setup.sign * (forecasts[~failing] - forecast) > 0).any():
             sentence += ", to learn where it stands"
+        details: dict[str, Any] = {"forecast_sd": sd, "transient": True}
         if math.isnan(forecast):
             sentence += ": nothing is known of it yet."
-        elif sd > 0:
-            low, high = (number(float(forecast + z * sd), sd) for z in (-1.96, 1.96))
-            sentence += f": expect {number(forecast, sd)} (95%: {low} to {high})."
+        elif interval[0] < interval[1]:
+            details["interval"] = list(interval)
+            # A normal model can forecast a little beyond what is possible.
+            forecast = min(max(forecast, interval[0]), interval[1])
+            sentence += f": expect {Amount(forecast, *interval)}."
         else:
             sentence += f": its mean is {number(forecast)}."
-        sentence += self._so_far(lane)
+        if gain := self._gain_so_far(lane, spell):
+            details["gain"] = gain.value
+            if gain.low is not None:
+                details["gain_interval"] = [gain.low, gain.high]
+            details["static_arm"] = names[[self._setup.static_best or 0]].tolist()[0]
+        sentence += self._so_far(lane, gain)
         warnings = list(self._setup.warnings)
         if failing.any():
             listed = ", ".join(map(str, names[failing][:20]))
             warnings.append(f"Arms that keep failing are tried only now and then: {listed}")
-        details = {"sentence": sentence, "forecast_sd": sd, "warnings": warnings, "transient": True}
+        details |= {"sentence": sentence, "warnings": warnings}
         return Recommendation({"arm": name}, forecast, details=details)
 
-    def arms(self, model: Sequence[Arma] | None, forecast: Floats, sd: Floats) -> Rows:
+    def arms(
+        self, model: Sequence[Arma] | None, forecast: Floats, sd: Floats, ends: Floats
+    ) -> Rows:
         """A row per arm, for the first lane. The process is blank if the policy has none."""
         sign, plays = self._setup.sign, self._by_arm.count[0]
         processes = [
@@ -101,6 +134,8 @@ class Record:
             "reward": np.where(plays > 0, sign * self._by_arm.mean[0], np.nan),
             "forecast": forecast,
             "forecast_sd": sd,
+            "low": ends[:, 0],
+            "high": ends[:, 1],
         }
         return Rows(columns | Rows.from_records(processes).columns)
 
@@ -119,23 +154,26 @@ class Record:
         names = self._setup.names[arms]
         return Rows({"trial": steps, "x.arm": names, "value": values, "played": played})
 
-    def _so_far(self, lane: int) -> str:
+    def _gain_so_far(self, lane: int, spell: float) -> Amount | None:
+        counts = self._gain.count[lane]
+        if self._setup.static_best is None or not counts.any():
+            return None
+        gain = float(_overall(self._gain, lane))
+        if counts.sum() < max(_FEWEST_STEPS, _FEWEST_SPELLS * spell):
+            return Amount(gain)
+        return Amount(gain, *mean_interval(counts, self._gain.mean[lane]))
+
+    def _so_far(self, lane: int, gain: Amount | None) -> str:
         if not (plays := int(self._by_arm.count[lane].sum())):
             return ""
         reward = number(float(self._setup.sign * _overall(self._by_arm, lane)))
         text = f" The mean of {plays:,} {'play' if plays == 1 else 'plays'} is {reward}"
-        counts, static = self._gain.count[lane], self._setup.static_best
-        batches = np.count_nonzero(counts)
-        if static is None or batches < _FEWEST_BATCHES:
+        if gain is None:
             return text + "."
-        gain = float(_overall(self._gain, lane))
-        spread = np.linalg.norm(counts * (self._gain.mean[lane] - gain)) / counts.sum()
-        error = float(spread) * math.sqrt(batches / (batches - 1))
-        verdict = "the same as"
-        if error or gain:
-            side = "better" if gain > 0 else "worse"
-            verdict = f"{number(abs(gain), error)} {side} (standard error {error:.2g}) than"
-        return f"{text}, {verdict} staying on arm {self._setup.names[static]}."
+        static = f"staying on arm {self._setup.names[self._setup.static_best]}"
+        if not gain.value and gain.interval is None:
+            return f"{text}, the same as {static}."
+        return f"{text}; the gain over {static} has been {gain}."
 
 
 def _overall(averages: Averages, lanes: int | slice = slice(None)) -> Floats:

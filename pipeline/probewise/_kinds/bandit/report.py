@@ -9,7 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from probewise._report.parts import COLOURS, MUTED, Section, panels, shortened, whose
+from probewise._report.parts import (
+    COLOURS,
+    MUTED,
+    Amount,
+    Opening,
+    Section,
+    panels,
+    shortened,
+    whose,
+)
 from probewise._report.words import number
 from probewise._result import Result
 from probewise_algorithms.arrays import Floats, Ints
@@ -25,17 +34,19 @@ _WITH_ORACLE = (
 )
 _FORECASTS = (
     "A policy may play an arm whose forecast is not the best, to learn where it stands. Forecast "
-    "intervals take the process as exact, so for fitted arms they are somewhat too narrow."
+    "intervals of fitted arms allow for the error of the fit. Memory lists the process's "
+    "autoregressive terms: near 0 each step is new, and near 1 a spell lasts long."
 )
 
 
-def sections(result: Result) -> Iterator[Section]:
+def sections(result: Result) -> Iterator[Opening | Section]:
     """The course of play as in Figure 4.1 of Sun (2019), and the arms, for the first repeat."""
     if "arms" not in result.tables:
         return
     labels = list(result.summary["policies"])[:_MOST_POLICIES]
     suffix = whose(result.summary)
     arms = result.table("arms", labels[0]).to_pylist()
+    yield _opening(result, arms)
     if "series" in result.tables and len(result.table("series", labels[0])):
         play = _Play(result, labels, [arm["x.arm"] for arm in arms])
         text = [_WITH_ORACLE] * play.complete
@@ -46,6 +57,35 @@ def sections(result: Result) -> Iterator[Section]:
     text += [f"Shown: the {_MOST_LISTED} most played."] * (len(arms) > _MOST_LISTED)
     title = "The arms" + f": {labels[0]}" * (len(labels) > 1) + suffix
     yield Section(title, text, table=[_listed(arm) for arm in arms[:_MOST_LISTED]])
+
+
+def _opening(result: Result, arms: list[dict[str, Any]]) -> Opening:
+    choice, goal = result.recommendation, result.study["problem"].get("goal", "maximize")
+    name, sign = choice["x"]["arm"], 1 if goal == "maximize" else -1
+    decision = f"Play arm {name} next."
+    next_step = "Tell the result and ask again: the best arm changes from step to step."
+    if choice["estimate"] is None:
+        return Opening(decision, sureness="Nothing is known of it yet.", next_step=next_step)
+    estimate = Amount(choice["estimate"], *choice.get("interval", ()))
+    rivals = [a for a in arms if a["x.arm"] != name and np.isfinite(a["forecast"])]
+    rival = max(rivals, key=lambda arm: sign * arm["forecast"], default=None)
+    gain, over, sureness = None, "", ""
+    if rival is not None:
+        gain = Amount(sign * (estimate.value - rival["forecast"]))
+        over = f"the forecast for arm {rival['x.arm']}"
+        sureness = f"Arm {rival['x.arm']} is expected to give {_forecast(rival)}."
+        if gain.value < 0:
+            decision = f"Play arm {name} next, to learn where it stands."
+    if "gain" in choice:
+        gain = Amount(choice["gain"], *choice.get("gain_interval", ()))
+        over = f"staying on arm {choice['static_arm']}, per step of play so far"
+        if "gain_interval" not in choice:
+            sureness += " Play has been too short to tell whether that gain will last."
+    return Opening(decision, "Its next result", goal, estimate, gain, over, sureness, next_step)
+
+
+def _forecast(arm: dict[str, Any]) -> Amount:
+    return Amount(arm["forecast"], arm.get("low"), arm.get("high"))
 
 
 class _Play:
@@ -151,16 +191,14 @@ def _legend(axes: Axes, lines: list[Any], labels: list[str]) -> None:
 
 
 def _listed(arm: dict[str, Any]) -> dict[str, Any]:
-    sd = arm["forecast_sd"]
     row = {
         "arm": arm["x.arm"],
         "plays": arm["plays"],
         "mean when played": number(arm["reward"]),
-        "next step (95%)": number(arm["forecast"], sd)
-        + f" ± {number(1.96 * sd, 10 * sd)}" * (sd > 0),
+        "next step": str(_forecast(arm)),
         "long-run mean": number(arm["mean"]),
     }
-    for key in ("ar", "ma"):
+    for key, title in (("ar", "memory (ar)"), ("ma", "echo (ma)")):
         terms = [f"{term:.3g}" for term in json.loads(arm[key] or "[]")]
-        row[key] = shortened(", ".join(terms), 30) or "-"
+        row[title] = shortened(", ".join(terms), 30) or "-"
     return row | {"noise sd": number(arm["noise_sd"])}

@@ -1,21 +1,23 @@
 """A decision in the user's own names and sign: for the summary, and as tables."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy.special import chdtrc, ndtr, ndtri
 
 from probewise._core.rows import Rows
+from probewise._kinds.blend.schema import BlendStop
 from probewise._kinds.blend.setup import BlendSetup
+from probewise._report.opening import Amount
 from probewise._report.words import number, point
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.blending.belief import Belief
 from probewise_algorithms.blending.problem import Decision
 
 # A sound prior and noise level draw the warning once in this many studies.
-_FALSE_ALARMS = 1000
+_FALSE_ALARMS = 50
 
 
 def tidy(values: Floats) -> list[float]:
@@ -26,38 +28,64 @@ def tidy(values: Floats) -> list[float]:
 def details(
     setup: BlendSetup, belief: Belief, decision: Decision, *, assured: bool
 ) -> dict[str, Any]:
-    """The guarantee, a process's policy, and the answer in words."""
+    """The plan's value and its gain, a process's policy, and the answer in words."""
     risk, sign = setup.blending.risk, setup.sign
+    change = decision.plan - setup.first_plan
+    gain = float(belief.mean @ change)
     found: dict[str, Any] = {
+        "interval": _interval(sign * decision.mean, decision.sd),
+        "cautious_value": sign * decision.value,
+        # Its name in release 1.
         "guaranteed_value": sign * decision.value,
+        "gain": gain,
+        "gain_interval": _interval(gain, float(belief.sd(change))),
         "confidence": float(ndtr(risk)),
         "risk": risk,
         "sd": decision.sd,
     }
-    if setup.process is None:
-        used = {n: v for n, v in zip(setup.names, tidy(decision.plan), strict=True) if v}
-        others = ", and 0 for the rest" * (len(used) < len(setup.names))
-        choice = f"Choose {point(used)}{others}." if used else "Choose 0 for every variable."
-    else:
+    if setup.process is not None:
         found["policy"] = _policy(_actions(setup, belief, decision))
-        rules = {state: _rule(actions) for state, actions in found["policy"].items()}
-        choice = f"Act by state: {point(rules)}."
-
-    mean, guaranteed = (number(sign * v, decision.sd) for v in (decision.mean, decision.value))
+    x = dict(zip(setup.names, tidy(decision.plan), strict=True))
     words = [
-        choice,
-        f"Its expected value is {mean}, with standard deviation {number(decision.sd)}.",
+        instruction(x, found.get("policy")),
+        f"Its expected value is {Amount(sign * decision.mean, *found['interval'])}.",
     ]
     if risk > 0:
-        side = "at least" if sign > 0 else "at most"
-        chance = f"{ndtr(risk):.1%}" if risk < 3.2 else "over 99.9%"
-        words.append(f"With probability {chance} its value is {side} {guaranteed}.")
+        words.append(cautious_bound(found, sign))
     if assured and setup.stop is not None:
-        words.append(
-            f"It is within {setup.stop.tolerance:g} of the best plan with "
-            f"{100 * setup.stop.confidence:g}% confidence."
-        )
+        words.append(assurance(setup.stop))
     return {**found, "sentence": " ".join(words)}
+
+
+def instruction(x: Mapping[str, float], policy: Mapping[str, dict[str, float]] | None) -> str:
+    """The plan, or a process's policy, as a sentence."""
+    if policy is not None:
+        rules = {state: _rule(actions) for state, actions in policy.items()}
+        return f"Act by state: {point(rules)}."
+    used = {name: amount for name, amount in x.items() if amount}
+    others = ", and 0 for the rest" * (len(used) < len(x))
+    return f"Choose {point(used)}{others}." if used else "Choose 0 for every variable."
+
+
+def cautious_bound(found: Mapping[str, Any], sign: float) -> str:
+    """What the cautious value means, and what it rests on."""
+    chance = f"{found['confidence']:.1%}" if found["risk"] < 3.2 else "over 99.9%"
+    return (
+        f"If the prior and noise_sd are right, then with probability {chance} its value is "
+        f"at {'least' if sign > 0 else 'most'} {number(found['guaranteed_value'], found['sd'])}."
+    )
+
+
+def assurance(stop: BlendStop) -> str:
+    """What a study that met its stopping rule can say."""
+    return (
+        f"Under the belief, it is within {stop.tolerance:g} of the best plan with "
+        f"{100 * stop.confidence:g}% confidence."
+    )
+
+
+def _interval(mean: float, sd: float) -> list[float]:
+    return [mean + float(z) * sd for z in ndtri([0.025, 0.975])]
 
 
 def cautions(surprises: Sequence[float], set_aside: int) -> list[str]:
@@ -84,7 +112,7 @@ def tables(
         "plan": np.array(tidy(decision.plan)),
         "mean": setup.sign * belief.mean,
         "sd": np.linalg.norm(belief.factor, axis=0),
-        "prior_plan": np.array(tidy(setup.blending.decide(setup.prior).plan)),
+        "prior_plan": np.array(tidy(setup.first_plan)),
         "prior_mean": setup.sign * setup.prior.mean,
         "prior_sd": np.linalg.norm(setup.prior.factor, axis=0),
     }

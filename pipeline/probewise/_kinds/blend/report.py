@@ -1,4 +1,4 @@
-"""The report of a blend study: the plan, its guarantee and the next blend."""
+"""The report of a blend study: the plan, its value and the next blend."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from probewise._report.parts import MUTED, Section, panels, shortened, whose
+from probewise._kinds.blend import findings
+from probewise._kinds.blend.schema import BlendStop
+from probewise._report.parts import MUTED, Amount, Opening, Section, panels, shortened, whose
 from probewise._report.words import number
 from probewise._result import Result
 
@@ -17,7 +19,7 @@ _MOST_POLICIES = 12
 _Row = dict[str, Any]
 
 
-def sections(result: Result) -> Iterator[Section]:
+def sections(result: Result) -> Iterator[Opening | Section]:
     """Quartiles for a comparison; then the first policy's plan, in its first repeat."""
     summary = result.summary
     label, policy = next(iter(summary["policies"].items()))
@@ -26,14 +28,45 @@ def sections(result: Result) -> Iterator[Section]:
     rows = result.table("plan", label).to_pylist() if "plan" in result.tables else []
     if not rows:
         return
+    yield _opening(result)
     suffix = whose(summary, label)
     if "actions" in result.tables:
         yield _actions(result.table("actions", label).to_pylist(), suffix)
     yield _plan(rows, suffix)
     if summary["repeats"] == 1 and policy["recommendation"]["sd"] > 0:
-        yield _guarantee(result, label, suffix)
+        yield _value(result, label, suffix)
     if "next_blend" in result.tables:
         yield _next_blend(result.table("next_blend").to_pylist(), suffix)
+
+
+def _opening(result: Result) -> Opening:
+    choice, goal = result.recommendation, result.study["problem"].get("goal", "maximize")
+    sureness = "The intervals hold if the prior and noise_sd are right."
+    if choice["risk"] > 0:
+        sureness = findings.cautious_bound(choice, 1 if goal == "maximize" else -1)
+    next_step = ""
+    if choice["stop_reason"] == "confidence":
+        sureness += " " + findings.assurance(BlendStop(**result.study["stop"]))
+        next_step = "Stop measuring, and act on the plan."
+    elif "next_blend" in result.tables:
+        worth = result.table("next_blend")["improvement"][0].as_py()
+        next_step = "Give the variables bounds before you measure again."
+        if np.isfinite(worth):
+            next_step = (
+                f"One more measurement, of the blend below, is worth about {number(worth, worth)}. "
+                "If it costs much more than that, act on the plan."
+            )
+    measured = "gain" in choice and choice["observations"]
+    return Opening(
+        findings.instruction(choice["x"], choice.get("policy")),
+        "Value of the plan" if goal == "maximize" else "Cost of the plan",
+        goal,
+        Amount(choice["estimate"], *choice.get("interval", ())),
+        Amount(choice["gain"], *choice["gain_interval"]) if measured else None,
+        "the plan before any measurement",
+        sureness,
+        next_step,
+    )
 
 
 def _plan(rows: list[_Row], suffix: str) -> Section:
@@ -78,7 +111,7 @@ def _plan(rows: list[_Row], suffix: str) -> Section:
     return Section(f"The plan{suffix}", [text], figure, listing)
 
 
-def _guarantee(result: Result, label: str, suffix: str) -> Section:
+def _value(result: Result, label: str, suffix: str) -> Section:
     choice = result.summary["policies"][label]["recommendation"]
     curves = result.table("curves", label).to_pylist()
     before = {row["metric"]: row["mean"] for row in curves if row["trials"] == 0}
@@ -92,14 +125,14 @@ def _guarantee(result: Result, label: str, suffix: str) -> Section:
             axes.axvline(values["guaranteed_value"], color=colour, linestyle="--")
     axes.set(xlabel="value of the plan", yticks=[], ylim=(0, None))
     axes.legend()
-    guaranteed = number(choice["guaranteed_value"], choice["sd"])
+    cautious = number(choice["guaranteed_value"], choice["sd"])
     text = (
-        f"The guaranteed value, the dashed line, is {guaranteed}: the expected value with "
+        f"The cautious value, the dashed line, is {cautious}: the expected value with "
         f"{choice['risk']:.3g} times its standard deviation held back. If the prior and the noise "
         f"level are right, the plan does at least that well with probability "
         f"{choice['confidence']:.1%}. Solved by {choice['solver']}."
     )
-    return Section(f"Its guaranteed value{suffix}", [text], figure)
+    return Section(f"What the plan may be worth{suffix}", [text], figure)
 
 
 def _next_blend(rows: list[_Row], suffix: str) -> Section:
@@ -114,8 +147,7 @@ def _next_blend(rows: list[_Row], suffix: str) -> Section:
     axes.margins(x=0.1)
     _name_rows(axes, [row["variable"] for row in shown])
     worth = (
-        f"It is expected to improve the guaranteed value by {number(improvement)}; if a "
-        "measurement costs much more than that, stop here."
+        f"It is expected to improve the cautious value by {number(improvement)}."
         if np.isfinite(improvement)
         else "Some of its outcomes would leave the plan unbounded: the variables need bounds."
     )

@@ -18,7 +18,7 @@ class RiskLevel(Keys):
     """`risk = { confidence = ... }`."""
 
     confidence: Annotated[float, Field(ge=0.5, lt=1)]
-    """The probability that the plan does at least as well as its guaranteed value."""
+    """The probability that the plan does at least as well as its cautious value."""
 
 
 class Process(Keys):

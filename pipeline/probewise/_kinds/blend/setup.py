@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from probewise._kinds.builtin import load_builtin
 from probewise._study.keys import check
 from probewise._study.schema import Study
 from probewise._study.sources import Sources
+from probewise_algorithms.arrays import Floats
 from probewise_algorithms.blending.belief import Belief
 from probewise_algorithms.blending.mdp import MarkovProcess
 from probewise_algorithms.blending.problem import BlendingProblem
@@ -56,6 +58,11 @@ class BlendSetup(Setup):
     @property
     def names(self) -> tuple[str, ...]:
         return self.blending.scaled.names
+
+    @cached_property
+    def first_plan(self) -> Floats:
+        """The plan before any measurement."""
+        return self.blending.decide(self.prior).plan
 
     def describe(self, trials: Rows) -> dict[str, np.ndarray]:
         weights = np.array(self.present(trials)).reshape(len(trials), len(self.names))

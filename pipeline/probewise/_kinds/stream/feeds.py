@@ -38,6 +38,10 @@ class Reader:
         self._feed = feed
         self.places: dict[str, Place] = {}
 
+    def warnings(self) -> list[str]:
+        """What was left out of the data, or guessed."""
+        return []
+
     def note(self, observations: Rows) -> None:
         """Moves on past what was read."""
         if "end" not in observations:

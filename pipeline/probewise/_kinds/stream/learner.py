@@ -171,4 +171,5 @@ class StreamLearner(Learner):
         unfinished = {} if self._reader is None else self._reader.unfinished
         warnings = findings.warnings(self._path, self._state, int(self._gaps[0]), unfinished)
         found = self._findings[1]
-        return {**found, "warnings": [*found.get("warnings", ()), *warnings]}
+        read = [] if self._reader is None else self._reader.warnings()
+        return {**found, "warnings": [*read, *found.get("warnings", ()), *warnings]}

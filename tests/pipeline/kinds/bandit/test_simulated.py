@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -66,15 +64,16 @@ def test_the_metrics_are_those_of_the_observations(sign, tmp_path):
     assert sign * result.recommendation["estimate"] > 5
 
 
-def test_the_stated_error_of_the_gain_matches_its_spread_over_repeats():
+def test_the_interval_of_the_gain_holds_its_long_run_value():
     plan = make_plan(five_arms(0.8, "auto", budget=1000))
     cohort = Cohort(plan.seed, range(200))
     session = CohortSession(plan.setup, plan.methods["auto"], cohort, None, Rows())
     while batch := session.ask(1):
         session.tell(batch.trials.joined(plan.setup.problem.answer(batch.trials, 0).columns))
-    sentences = " ".join(choice.details["sentence"] for choice in session.recommend())
-    errors = np.array(re.findall(r"standard error ([\d.]+)", sentences), dtype=float)
-    assert errors.mean() == pytest.approx(session.learner.measure()["gain"].std(), rel=0.2)
+    low, high = np.array([choice.details["gain_interval"] for choice in session.recommend()]).T
+    gains = session.learner.measure()["gain"]
+    assert np.mean((low < gains.mean()) & (gains.mean() < high)) > 0.92
+    assert np.mean(high - low) < 7 * gains.std()
 
 
 def test_a_larger_budget_continues_the_same_play(tmp_path):

@@ -41,8 +41,10 @@ def test_without_risk_the_plan_is_linprogs(goal, sign):
 
 def test_a_confidence_level_is_its_normal_quantile():
     found = recommend(goal="minimize", risk={"confidence": 0.975})
-    assert found["guaranteed_value"] == pytest.approx(found["estimate"] + 1.959964 * found["sd"])
-    assert "With probability 97.5% its value is at most" in found["sentence"]
+    assert found["guaranteed_value"] == found["cautious_value"]
+    assert "guarantee" not in found["sentence"]
+    assert found["cautious_value"] == pytest.approx(found["estimate"] + 1.959964 * found["sd"])
+    assert "with probability 97.5% its value is at most" in found["sentence"]
 
 
 SHUFFLED = pd.DataFrame(COVARIANCE, NAMES, NAMES).loc[["oil", "tea", "jam"], ["jam", "oil", "tea"]]

@@ -54,7 +54,7 @@ def test_a_command_gets_the_blend_as_json(tmp_path):
     assert result.table("observations")["value"].to_pylist() == [blends_of(result)[0, 2]]
 
 
-def test_the_guarantee_holds_as_often_as_it_says(tmp_path):
+def test_the_cautious_value_holds_as_often_as_it_says(tmp_path):
     problem = {"risk": {"confidence": 0.8}}
     result = run(study(problem, budget=2, repeats=120, policy="eig"), tmp_path)
     final = result.table("metrics")
@@ -80,7 +80,10 @@ def test_by_hand_the_reported_next_blend_is_the_one_asked_for(tmp_path):
     reported = probewise.report(out, track=False).table("next_blend")["weight"].to_pylist()
     assert probewise.Session.open(out).ask()[0].x == reported
     page = (out / "report.html").read_text()
-    assert all(title in page for title in ("The plan", "guaranteed value", "The next blend"))
+    assert all(
+        title in page
+        for title in ("The plan", "cautious value", "before any measurement", "The next blend")
+    )
     assert "&lt;b&gt;" in page
 
 
