@@ -28,6 +28,8 @@ class Lease:
 
     def __init__(self, bucket: Bucket, folder: str) -> None:
         self._bucket = bucket
+        # Renewing is tried again anyway, and a lock that is not released expires.
+        self._hasty = bucket.hasty()
         self._folder = folder
         self._name = f"{folder}/{_machine()}-{os.getpid()}-{uuid.uuid4().hex}"
         self._renewed = 0.0
@@ -41,7 +43,7 @@ class Lease:
         first_seen: dict[str, int] = {}
         chance = random.SystemRandom()
         try:
-            while rivals := self._announce():
+            while rivals := self._announce(self._bucket):
                 self._bucket.delete(self._name)
                 alive = any(
                     _is_alive(name) or first_seen.setdefault(name, written) != written
@@ -54,14 +56,14 @@ class Lease:
                     )
                 time.sleep(chance.uniform(0.2, 1) * SECONDS / 30)
         except KeyboardInterrupt:
-            self._bucket.delete(self._name)
+            self.release()
             raise
         threading.Thread(target=self._keep, daemon=True).start()
 
     def check(self) -> None:
         """Raises if the lock may have passed to another, as after a long pause of this process."""
         if time.time() - self._renewed > SECONDS / 2:
-            self._renew()
+            self._renew(self._bucket)
         if self._lost:
             raise RunError(
                 f"another command took over {self._bucket.uri} while this one was out of touch"
@@ -69,41 +71,57 @@ class Lease:
 
     def release(self) -> None:
         self._released.set()
-        with self._renewing, contextlib.suppress(RunError):  # it expires in any case
-            self._bucket.delete(self._name)
+        with self._renewing, contextlib.suppress(RunError):
+            self._hasty.delete(self._name)
 
-    def _announce(self) -> dict[str, int]:
+    def _announce(self, bucket: Bucket) -> dict[str, int]:
         """Writes our object, clears those of the dead, and returns when each rival last wrote."""
         started = time.time()
-        self._bucket.put(self._name, b"")
-        written = {name: info.mtime_ns for name, info in self._bucket.list(self._folder).items()}
+        bucket.put(self._name, b"")
+        written = {name: info.mtime_ns for name, info in bucket.list(self._folder).items()}
         now = written.pop(self._name, None)  # by the store's clock: the machines' may differ
         if now is None:
             raise RunError(f"{self._bucket.uri} does not list an object that was just written")
         self._renewed = started
         for name in list(written):
             if _is_alive(name) is False or now - written[name] > SECONDS * 1e9:
-                self._bucket.delete(name)
+                bucket.delete(name)
                 del written[name]
         return written
 
     def _keep(self) -> None:
         while not self._released.wait(SECONDS / _RENEWALS):
             with contextlib.suppress(InputError, RunError):  # `check` reports a lasting fault
-                self._renew()
+                self._renew(self._hasty)
 
-    def _renew(self) -> None:
+    def _renew(self, bucket: Bucket) -> None:
         with self._renewing:
             if self._released.is_set() or self._lost:
                 return
             started = time.time()
-            if self._bucket.size(self._name) is None:
+
+            def still_there() -> None:
+                if bucket.size(self._name) is None:
+                    raise FileNotFoundError(self._name)
+
+            try:
+                bucket.put(self._name, b"", still_there)
+            except FileNotFoundError:
                 self._lost = True
-            elif started - self._renewed > SECONDS * 0.9:  # a rival may be clearing it right now
-                self._lost = bool(self._announce())
+                return
+            if time.time() - self._renewed > SECONDS * 0.9:  # a rival may be clearing it right now
+                self._lost = bool(self._announce(bucket))
             else:
-                self._bucket.put(self._name, b"")
                 self._renewed = started
+
+
+def is_held(bucket: Bucket, folder: str) -> bool:
+    """Whether a lock has a living holder. It may not write, so it goes by this machine's clock."""
+    return any(
+        time.time() - info.mtime_ns / 1e9 < 2 * SECONDS if alive is None else alive
+        for name, info in bucket.list(folder).items()
+        for alive in [_is_alive(name)]
+    )
 
 
 def _machine() -> str:

@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import errno
+import fcntl
 import io
 import os
 import re
@@ -47,6 +48,14 @@ class Store(Protocol):
     def lock(self, name: str, wait: float) -> AbstractContextManager[object]:
         """Excludes other processes, or raises InputError after `wait` seconds."""
 
+    def is_locked(self, name: str) -> bool:
+        """Whether a living process holds the lock. It writes nothing, and never waits."""
+        return False
+
+    def tidy(self) -> None:
+        """Finishes what a killed writer left half done. Only while no other process writes."""
+        return
+
     def read(self, name: str) -> bytes:
         """A whole file."""
         with self.reader(name) as file:
@@ -80,6 +89,12 @@ def open_store(location: str | os.PathLike[str]) -> Store:
 
         return ObjectStore(text)
     store = LocalStore(Path(text))
+    if in_ray_job() and not is_temporary(store.path) and not Path(text).expanduser().is_absolute():
+        raise InputError(
+            f"the output folder {text} would be wherever Ray starts the job, on a node that may "
+            "not outlive it. Give --out an absolute path on the cluster, or a URI such as "
+            "s3://bucket/folder"
+        )
     if is_temporary(store.path):
         raise InputError(
             f"the output folder {text} would be in Ray's temporary copy of the job's folder, and "
@@ -87,6 +102,11 @@ def open_store(location: str | os.PathLike[str]) -> Store:
             "s3://bucket/folder"
         )
     return store
+
+
+def in_ray_job() -> bool:
+    """Whether this process was started by `ray job submit`, or by a RayJob."""
+    return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
 
 
 def is_temporary(path: Path) -> bool:
@@ -156,6 +176,16 @@ class LocalStore(Store):
             yield
         finally:
             lock.release()
+
+    def is_locked(self, name: str) -> bool:
+        try:
+            with (self.path / ".locks" / name).open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except FileNotFoundError:
+            return False
+        except OSError:  # held, or on a disk that cannot tell
+            return True
+        return False
 
     @contextlib.contextmanager
     def _writing(self, name: str) -> Iterator[Path]:

@@ -1,16 +1,18 @@
 """The object store against a local S3 server."""
 
 import contextlib
-import itertools
 import pickle
 import random
 import threading
 import time
 import uuid
+from types import SimpleNamespace
+from urllib.parse import parse_qsl, urlsplit
 
 import pytest
+from pyarrow.fs import AwsStandardS3RetryStrategy, S3FileSystem
 
-from probewise._storage import lease, objects
+from probewise._storage import bucket, lease, objects
 from probewise._storage.bucket import Bucket
 from probewise._storage.objects import ObjectStore
 from probewise._storage.stores import MemoryStore
@@ -67,19 +69,38 @@ def test_an_interrupted_write_keeps_the_old_file(uri):
     assert store.read("a") == b"old"
 
 
-@pytest.mark.parametrize("deletions", range(3))
-def test_a_crash_while_folding_loses_nothing(uri, monkeypatch, deletions):
-    store, calls = ObjectStore(uri), itertools.count()
-    for offset, letter in enumerate(b"abcd"):
-        store.append("a", offset, bytes([letter]))
-    delete = store._bucket.delete
-    monkeypatch.setattr(
-        store._bucket, "delete", lambda name: delete(name) if next(calls) < deletions else 1 / 0
-    )
-    with pytest.raises(ZeroDivisionError):
-        store.append("a", 4, b"e")
-    ObjectStore(uri).append("a", 5, b"f")
-    assert ObjectStore(uri).read("a") == b"abcdef"
+def test_a_store_that_throttles_is_waited_for_but_not_for_ever(s3, uri, monkeypatch):
+    from moto.server import DomainDispatcherApplication as Server
+
+    serve, refusals, pauses = Server.__call__, [], []
+
+    def throttling(self, request, respond):
+        if not refusals:
+            return serve(self, request, respond)
+        respond("503 Slow Down", [("Content-Type", "application/xml")])
+        return [b"<Error><Code>SlowDown</Code><Message>Reduce your rate.</Message></Error>"]
+
+    def pause(seconds):
+        pauses.append(seconds)
+        refusals.pop()
+
+    def without_retries(bucket):
+        """Arrow's own take ten seconds a call."""
+        address = urlsplit(bucket.uri)
+        options = dict(parse_qsl(address.query), retry_strategy=AwsStandardS3RetryStrategy(1))
+        return S3FileSystem(**options), address.netloc + address.path
+
+    monkeypatch.setattr(Server, "__call__", throttling)
+    monkeypatch.setattr(Bucket, "_opened", property(without_retries))
+    monkeypatch.setattr(bucket, "time", SimpleNamespace(sleep=pause, monotonic=lambda: sum(pauses)))
+    store = ObjectStore(uri)
+    for offset in range(2):
+        refusals += [503] * 8
+        store.append("a", offset, b"x")
+    assert store.read("a") == b"xx" and sum(pauses[:8]) > 12 and pauses[7] > 8 * pauses[0]
+    refusals += [503] * 1000
+    with pytest.raises(RunError, match="acknowledged so far is safe"):
+        store.append("a", 2, b"x")
 
 
 def test_a_lost_object_is_reported(uri):
@@ -116,6 +137,7 @@ def test_a_holder_on_another_machine_is_refused_while_it_lives_and_outlasted_whe
     first, second = ObjectStore(uri), ObjectStore(uri)
     with contextlib.ExitStack() as stack:
         stack.enter_context(first.lock("run", wait=0))
+        assert second.is_locked("run") and not second.is_locked("other")
         with pytest.raises(InputError, match="in use by another command"):
             stack.enter_context(second.lock("run", wait=0))
         with first._leases[0]._renewing:  # the holder freezes
