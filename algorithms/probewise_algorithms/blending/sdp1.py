@@ -70,7 +70,7 @@ def semidefinite_form(problem: BlendingProblem, belief: Belief) -> Solution:
     model.param_dict["risk"].value = problem.risk * spread / size
     model.param_dict["factor"].value = factor / spread
     model.param_dict["clarity"].value = np.outer(clarity, clarity)
-    solve_model(model, problem.solvers.semidefinite, "the program of sdp-1", accuracy=1e-6)
+    solve_model(model, problem.solvers.semidefinite_here, "the program of sdp-1", accuracy=1e-6)
 
     scaled_plan, sd = model.var_dict["x"].value, spread * float(model.var_dict["s"].value)
     plan = scaled_plan * problem.units

@@ -85,7 +85,7 @@ def relax(problem: BlendingProblem, belief: Belief, points: int, directions: Flo
     }
     for name, parameter in model.param_dict.items():
         parameter.value = values[name]
-    solve_model(model, problem.solvers.semidefinite, "the program of sdp-2", accuracy=1e-3)
+    solve_model(model, problem.solvers.semidefinite_here, "the program of sdp-2", accuracy=1e-3)
 
     blend = upright(np.linalg.eigh(model.var_dict["Y"].value)[1][:, -1])
     if problem.nonnegative:

@@ -1,5 +1,7 @@
 """Which conic solver does the work, and the one place where CVXPY models are solved."""
 
+import importlib
+import socket
 import threading
 import warnings
 from collections.abc import Callable, Hashable
@@ -22,6 +24,13 @@ class Solvers:
 
     cone: str = CLARABEL
     semidefinite: str = SCS
+    # Whether SCS may take the place of MOSEK on a machine that has no licence.
+    lenient: bool = False
+
+    @property
+    def semidefinite_here(self) -> str:
+        """A worker need not have the licence that the driver has."""
+        return SCS if self.lenient and mosek_obstacle() else self.semidefinite
 
     @staticmethod
     def chosen(asked: str, *, semidefinite: bool = True) -> "Solvers":
@@ -31,7 +40,8 @@ class Solvers:
         Cone programs stay with Clarabel, which ends one before CVXPY could hand it over.
         """
         if asked == "auto":
-            return Solvers(CLARABEL, MOSEK if semidefinite and not mosek_obstacle() else SCS)
+            licensed = semidefinite and not mosek_obstacle()
+            return Solvers(CLARABEL, MOSEK, lenient=True) if licensed else Solvers()
         if asked == "mosek" and (obstacle := mosek_obstacle()):
             raise InputError(f'solver "mosek" was asked for, but {obstacle}. Use solver = "auto"')
         name = {"mosek": MOSEK, "clarabel": CLARABEL, "scs": SCS}[asked]
@@ -47,7 +57,9 @@ def mosek_obstacle() -> str | None:
         return "MOSEK is not installed (pip install 'probewise[mosek]')"
     try:
         with mosek.Env() as environment:
-            environment.checkoutlicense(mosek.feature.pts)
+            # The base system, and the extension that conic programs need.
+            for feature in mosek.feature.pts, mosek.feature.pton:
+                environment.checkoutlicense(feature)
     except mosek.Error as error:
         return f"MOSEK has no valid licence here ({error.errno})"
     return None
@@ -99,15 +111,21 @@ def within(region: Region, plan: Any) -> list[Any]:
 
 
 def solve_model(model: Any, solver: str, what: str, accuracy: float) -> None:
-    """Solves a CVXPY problem to optimality or raises RunError. `accuracy` is for SCS.
+    """Solves a CVXPY problem or raises RunError. `accuracy` is what the answer needs.
 
-    Always from cold: a warm start would make the answer depend on what this process solved last.
+    SCS stops there. Clarabel aims higher, and settles for that where it stalls. Always from cold: a
+    warm start would make the answer depend on what this process solved last.
     """
     import cvxpy
 
+    if solver == MOSEK and (obstacle := mosek_obstacle()):
+        raise RunError(
+            f'on {socket.gethostname()}, {obstacle}. Every node needs it, or use solver = "auto"'
+        )
+    reduced = {f"reduced_tol_{name}": accuracy for name in ("gap_abs", "gap_rel", "feas")}
     options: dict[str, dict[str, Any]] = {
         SCS: {"eps_abs": accuracy, "eps_rel": accuracy},
-        CLARABEL: {"max_threads": 1},
+        CLARABEL: {"max_threads": 1, **reduced},
         MOSEK: {"mosek_params": {"MSK_IPAR_NUM_THREADS": 1}},
     }
     # CVXPY's map from parameters to data takes memory in proportion to parameters times variables:
@@ -119,9 +137,14 @@ def solve_model(model: Any, solver: str, what: str, accuracy: float) -> None:
             model.solve(
                 solver=solver.upper(), warm_start=False, ignore_dpp=large, **options[solver]
             )
-    except cvxpy.SolverError as error:
+    except (cvxpy.SolverError, *_own_errors(solver)) as error:
         raise RunError(f"{solver} failed on {what}: {error}") from error
-    if model.status != cvxpy.OPTIMAL:
+    if model.status != cvxpy.OPTIMAL and (solver, model.status) != (CLARABEL, "optimal_inaccurate"):
         raise RunError(
             f"{solver} could not solve {what} (status {model.status}). Try another solver"
         )
+
+
+def _own_errors(solver: str) -> list[type[Exception]]:
+    """CVXPY lets MOSEK's through, as when a licence server has no token left."""
+    return [importlib.import_module("mosek").Error] if solver == MOSEK else []

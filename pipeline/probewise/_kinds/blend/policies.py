@@ -26,14 +26,14 @@ class _Options(Keys):
         return Method(each_repeat(partial(BlendLearner, setup, choice)), lanes=8)
 
     def _semidefinite(self, setup: BlendSetup, policy: sdp1.Sdp1 | sdp2.Sdp2) -> Method:
-        # Chosen here, once, so that every worker uses the solver that the summary names.
         solvers = Solvers.chosen(setup.solver)
         setup = replace(setup, blending=replace(setup.blending, solvers=solvers))
         policy.check(setup.blending)
         both = " and ".join(dict.fromkeys([solvers.semidefinite, solvers.cone]))
         fallback = setup.solver == "auto" and solvers == Solvers()
         note = f"its semidefinite programs go to {solvers.semidefinite}"
-        note += ", because no licensed MOSEK was found." if fallback else "."
+        note += ", because no licensed MOSEK was found" * fallback
+        note += ", or to SCS on a node that has no licence." if solvers.lenient else "."
         return replace(self._method(setup, policy, both), note=note)
 
 
