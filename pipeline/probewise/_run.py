@@ -1,6 +1,8 @@
 """Runs a study from its file to its report."""
 
 import contextlib
+import logging
+import math
 import os
 import time
 import uuid
@@ -10,15 +12,17 @@ from typing import Any, Literal
 
 from probewise._conclude import conclude, load_plotting
 from probewise._engine.inline import run_inline
-from probewise._engine.runner import Progress
-from probewise._progress import progress_display
+from probewise._monitor import Monitor, duration
+from probewise._progress import Display, in_notebook, progress_display
 from probewise._result import Result
-from probewise._storage.folder import Folder, Unit
-from probewise._storage.stores import Store, open_store
-from probewise._storage.unit_result import UnitResult
-from probewise._study.plan import Plan, StudyLike, make_plan
+from probewise._storage.claim import claimed, plan_for
+from probewise._storage.folder import Folder
+from probewise._storage.stores import open_store
+from probewise._study.plan import Plan, StudyLike
 from probewise._tracking.tracker import Tracker
 from probewise_algorithms.errors import InputError, RunError
+
+_log = logging.getLogger("probewise")
 
 
 def run(
@@ -28,8 +32,10 @@ def run(
     engine: Literal["ray", "inline"] = "ray",
     workers: int | None = None,
     overrides: Mapping[str, Any] | None = None,
+    revise: bool = False,
+    fresh: bool = False,
     track: bool = True,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Result:
     """Runs a study, or resumes or extends the one in `out`.
 
@@ -40,21 +46,25 @@ def run(
         engine: "ray" uses the connected cluster or starts a local one; "inline" stays here.
         workers: The most CPUs to use. Results do not depend on it.
         overrides: Values for dotted keys, such as `{"problem.noise_sd": 0.5}`.
+        revise: If `out` holds a different study, go on with its observations.
+        fresh: Start again, moving what `out` holds to a folder beside it.
         track: Whether to record the run in MLflow.
-        progress: Whether to show progress on standard error.
+        progress: Whether to show progress. Default: in a notebook only.
     """
+    began = time.monotonic()
     if engine not in ("ray", "inline"):
         raise InputError(f"engine should be 'ray' or 'inline'; found {engine!r}")
     if workers is not None and workers < 1:
         raise InputError(f"workers should be at least 1; found {workers}")
-    plan = make_plan(study, overrides)
+    if out is None and isinstance(study, str | os.PathLike | Mapping):
+        out = default_out(study)
+    plan = plan_for(study, overrides, out, revise=revise, fresh=fresh)
     plan.setup.check_run()
     problem = plan.setup.problem
     if problem is not None and not problem.portable:
         engine = "inline"
     store = open_store(default_out(study) if out is None else out)
-    with store.lock("folder", wait=2):
-        folder = Folder.claim(store, plan)
+    with claimed(store, plan, revise=revise, fresh=fresh) as (folder, plan):
         if problem is not None and problem.growing:
             folder.update(state="running")
             for unit in folder.units:
@@ -62,9 +72,17 @@ def run(
         with Tracker(folder, enabled=track) as tracker:
             if folder.manifest["state"] == "finished" and store.size("summary.json"):
                 return Result(store.location)
+            until = began + (plan.time_limit or math.inf)
             with _recording_the_end(folder):
-                timing = _work(plan, folder, engine, workers, tracker, progress)
-                return conclude(plan, folder, "finished", timing=timing)
+                with progress_display(in_notebook() if progress is None else progress) as display:
+                    monitor = _work(plan, folder, engine, workers, until, tracker, display)
+                if monitor.unfinished:
+                    _log.warning(
+                        "The time limit of %s ended this run. The same command goes on from here.",
+                        duration(until - began),
+                    )
+                state = "paused" if monitor.unfinished else "finished"
+                return conclude(plan, folder, state, timing={"engine": engine, **monitor.timing()})
 
 
 def default_out(study: StudyLike) -> Path:
@@ -86,45 +104,26 @@ def _recording_the_end(folder: Folder) -> Iterator[None]:
 
 
 def _work(
-    plan: Plan, folder: Folder, engine: str, workers: int | None, tracker: Tracker, shown: bool
-) -> dict[str, Any]:
-    """Finishes every unit, and returns where the time went."""
-    store, units = folder.store, []
-    observations: dict[Unit, int] = {}
-    for unit in folder.units:
-        if result := UnitResult.read(store, unit, plan.setup.budget):
-            observations[unit] = result.facts["observations"]
+    plan: Plan,
+    folder: Folder,
+    engine: str,
+    workers: int | None,
+    until: float,
+    tracker: Tracker,
+    display: Display,
+) -> Monitor:
+    """Advances the unfinished units to their end, or until a monotonic time."""
+    store = folder.store
+    with contextlib.ExitStack() as stack:
+        monitor = stack.enter_context(Monitor(plan, folder, until, tracker, display))
+        if engine == "inline" or not monitor.unfinished:
+            steps = run_inline(plan, store, list(monitor.unfinished), until)
         else:
-            units.append(unit)
-    start = time.monotonic()
-    busy = 0.0
-    total = sum(observations.values())
-    with (
-        progress_display(plan, observations, shown) as display,
-        _engine(plan, store, units, engine, workers) as steps,
-    ):
-        for unit, progress in steps:
-            busy += progress.busy_seconds
-            total += progress.observations - observations.get(unit, 0)
-            observations[unit] = progress.observations
-            display(unit, progress.observations)
-            tracker.progress(total)
-        return {"engine": engine, "seconds": time.monotonic() - start, "busy_seconds": busy}
+            from probewise._engine.actors import run_on_ray
+            from probewise._engine.cluster import connected
 
-
-@contextlib.contextmanager
-def _engine(
-    plan: Plan, store: Store, units: list[Unit], engine: str, workers: int | None
-) -> Iterator[Iterator[tuple[Unit, Progress]]]:
-    if engine == "inline" or not units:
-        with contextlib.closing(run_inline(plan, store, units)) as steps:
-            yield steps
-        return
-    from probewise._engine.actors import run_on_ray
-    from probewise._engine.cluster import connected
-
-    with (
-        connected(workers, plan.sources.home),
-        contextlib.closing(run_on_ray(plan, store, units, workers, load_plotting)) as steps,
-    ):
-        yield steps
+            stack.enter_context(connected(workers, plan.sources.home))
+            steps = run_on_ray(plan, store, list(monitor.unfinished), until, workers, load_plotting)
+        for unit, progress in stack.enter_context(contextlib.closing(steps)):
+            monitor.note(unit, progress)
+    return monitor

@@ -58,11 +58,11 @@ class Curves:
         columns = {name: np.where(unreached, final[name], self._curve(name)) for name in final}
         return Rows({"@trials": self._marks[:-1], **columns})
 
-    def points(self) -> list[Point]:
-        """What has been measured of the first lane so far."""
+    def points(self, after: int) -> list[Point]:
+        """What has been measured of the first lane, beyond so many trials."""
         return [
             (name, int(self._marks[mark]), float(values[mark, 0]))
-            for mark in range(self._next[0])
+            for mark in range(int(np.searchsorted(self._marks, after, "right")), self._next[0])
             for name, values in self._values.items()
         ]
 

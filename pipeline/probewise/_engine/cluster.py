@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from probewise._engine.local_cluster import local_cluster, own_signals
 from probewise._study.code import Home
+from probewise_algorithms.errors import InputError
 
 
 @contextlib.contextmanager
@@ -16,6 +17,12 @@ def connected(workers: int | None, home: Home) -> Iterator[None]:
     if ray.is_initialized():
         yield
     elif address := os.environ.get("RAY_ADDRESS"):
+        if address.startswith(("http://", "https://")):
+            raise InputError(
+                f"RAY_ADDRESS is {address}, where Ray takes jobs. Either submit one, with `ray job "
+                "submit --working-dir . -- probewise run ...`; or set RAY_ADDRESS to the head's "
+                "HOST:6379; or unset it to run on this machine"
+            )
         with _joined(address, home):
             yield
     else:

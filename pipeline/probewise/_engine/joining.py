@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import logging
+import os
 from pathlib import Path
 from typing import Any
 
@@ -10,37 +11,58 @@ import ray
 from ray.exceptions import AuthenticationError, RayError, RuntimeEnvSetupError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from probewise._engine.real_home import restore_home
 from probewise._storage.stores import is_temporary
 from probewise._study.code import SHIPPED_FROM, Home
 from probewise_algorithms.errors import InputError, RunError
 
 _NOT_SENT = ["/runs/", "mlflow.db*", "mlartifacts/", ".cluster/", ".git/", ".venv/", "__pycache__/"]
 _PROBE_SECONDS = 120
+# The address of a node that goes on using the folder itself, though a copy was sent along.
+_ORIGINAL_AT = "PROBEWISE_ORIGINAL_AT"
 
 
 def join(address: str, home: Home) -> None:
     """Connects to Ray. The folder is sent along unless a job or a shared disk has done that."""
     _connect(address)
     in_job = ray.get_runtime_context().runtime_env.get("working_dir")
-    if in_job or is_temporary(home.absolute) or _is_everywhere(home.absolute):
+    if in_job or is_temporary(home.absolute):
         return
+    here = ray.util.get_node_ip_address()
+    others = [n for n in ray.nodes() if n["Alive"] and n["NodeManagerAddress"] != here]
+    # No other machine can join a head on loopback.
+    if _is_on(others, home.absolute) if others else here in ("127.0.0.1", "::1"):
+        return
+    # With no other node yet, the copy is for those that may join.
+    alone = {} if others else {_ORIGINAL_AT: here}
     ray.shutdown()
     # The working folder, as a job would take it, keeps a study's "../" references whole.
-    here = Path.cwd()
-    is_project = home.absolute.is_relative_to(here) and not Path.home().is_relative_to(here)
-    root = str(here if is_project else home.absolute)
+    cwd = Path.cwd()
+    is_project = home.absolute.is_relative_to(cwd) and not Path.home().is_relative_to(cwd)
+    root = str(cwd if is_project else home.absolute)
     sent = {
         "working_dir": root,
         "excludes": _NOT_SENT,
-        "env_vars": {SHIPPED_FROM: root},
+        "env_vars": {SHIPPED_FROM: root, **alone},
     }
     try:
         _connect(address, runtime_env=sent)
     except RuntimeEnvSetupError as error:
+        if alone:
+            ray.shutdown()
+            _connect(address)
+            return
         raise InputError(
             f"{root} is not on every node and cannot be sent there. List its large files in "
             f".rayignore, or put the study on a disk that all nodes share.\n{error}"
         ) from None
+
+
+def settle_in() -> None:
+    """Readies a worker's process for the user's code."""
+    restore_home()
+    if os.environ.get(_ORIGINAL_AT) == ray.util.get_node_ip_address():
+        os.environ.pop(SHIPPED_FROM, None)
 
 
 def _connect(address: str, **options: Any) -> None:
@@ -52,17 +74,13 @@ def _connect(address: str, **options: Any) -> None:
         raise RunError(f"cannot reach the Ray cluster at {address}: {error}") from None
 
 
-def _is_everywhere(folder: Path) -> bool:
-    nodes = [node for node in ray.nodes() if node["Alive"]]
-    if not any(node["Resources"].get("CPU") for node in nodes):
-        return False  # the workers are yet to be scaled up
-    probe, here = ray.remote(_fingerprint), ray.util.get_node_ip_address()
+def _is_on(nodes: list[dict[str, Any]], folder: Path) -> bool:
+    probe = ray.remote(_fingerprint)
     answers = [
         probe.options(
             num_cpus=0, scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], False)
         ).remote(folder)
         for node in nodes
-        if node["NodeManagerAddress"] != here
     ]
     try:
         return set(ray.get(answers, timeout=_PROBE_SECONDS)) <= {_fingerprint(folder)}

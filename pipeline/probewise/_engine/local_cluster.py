@@ -15,9 +15,12 @@ from pathlib import Path
 import psutil
 
 from probewise._engine.real_home import REAL_HOME
+from probewise_algorithms.errors import InputError
 
 # Trials and results are small; Ray's default would reserve a third of the memory.
 _OBJECT_STORE_BYTES = 2**30
+# A socket's path has 103 bytes on macOS and 107 on Linux, and Ray adds up to 68 to this folder's.
+_LONGEST_FOLDER = 35
 
 
 @contextlib.contextmanager
@@ -37,6 +40,7 @@ def local_cluster(workers: int | None) -> Iterator[None]:
             "RAY_USAGE_STATS_REPORT_URL": "",
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
+            "RAY_TMPDIR": _socket_folder(),
         }
         with _private_ray_settings():
             try:
@@ -53,6 +57,20 @@ def local_cluster(workers: int | None) -> Iterator[None]:
                 yield
             finally:
                 ray.shutdown(wait_for_processes=True)
+
+
+def _socket_folder() -> str:
+    """Where the user's settings would put Ray's files, unless that is too deep for its sockets."""
+    wanted = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+    for folder in wanted, "/tmp", "/var/tmp":
+        if len(os.fsencode(folder)) <= _LONGEST_FOLDER and (
+            folder == wanted or os.access(folder, os.W_OK)
+        ):
+            return folder
+    raise InputError(
+        f"{wanted} is too long a path for Ray's sockets. Set RAY_TMPDIR to a writable folder of at "
+        f"most {_LONGEST_FOLDER} characters, or use the inline engine"
+    )
 
 
 @contextlib.contextmanager

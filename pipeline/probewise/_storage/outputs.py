@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from probewise._core.contract import Setup
 from probewise._core.rows import OK, Rows
+from probewise._core.settings import described
 from probewise._storage.arrow import array_of, to_arrow
 from probewise._storage.folder import Folder
 from probewise._storage.journal import Journal
@@ -88,7 +89,7 @@ def _observation_table(rows: Rows, setup: Setup) -> pa.Table:
         numbers = {"repeat": pa.int64(), "trial": pa.int64(), "value": pa.float64()}
         return pa.schema({**numbers, "status": pa.string()}).empty_table()
     outcomes = {n: column for n, column in rows.columns.items() if n == "value" or n[:2] == "y."}
-    columns = {"repeat": rows["repeat"], "trial": rows["trial"], **setup.describe(rows)}
+    columns = {"repeat": rows["repeat"], "trial": rows["trial"], **described(rows, setup)}
     table = to_arrow(Rows(columns | {n: c for n, c in outcomes.items() if n not in columns}))
     if "status" in rows:
         return table.append_column("status", pa.array(rows["status"], pa.string()))

@@ -10,6 +10,7 @@ import numpy as np
 
 from probewise._core.rows import Rows
 from probewise._storage.folder import FORMAT, Folder
+from probewise._storage.notices import with_notices
 from probewise._storage.unit_result import UnitResult, as_json
 from probewise._study.plan import Plan
 from probewise_algorithms.arrays import Floats
@@ -19,7 +20,7 @@ def summarise(
     plan: Plan, folder: Folder, state: str, results: dict[str, list[UnitResult]]
 ) -> dict[str, Any]:
     """The content of summary.json."""
-    return {
+    summary = {
         "format": FORMAT,
         "name": folder.manifest["name"],
         "kind": plan.kind,
@@ -32,6 +33,8 @@ def summarise(
             for label, units in results.items()
         },
     }
+    sample = Rows.concat([units[0].sample for units in results.values()])
+    return with_notices(summary, plan, folder, sample)
 
 
 def curve_rows(units: Sequence[UnitResult]) -> Rows:

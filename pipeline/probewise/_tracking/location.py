@@ -1,10 +1,17 @@
 """Which MLflow to use, and how to start its processes."""
 
+import contextlib
 import os
 import re
+import sqlite3
 from pathlib import Path
+from urllib.parse import unquote
 
 DATABASE = "mlflow.db"
+ARTIFACTS = "mlartifacts"
+# In an output folder: what MLflow already has.
+RECORD = "tracking.json"
+_OUR_RUNS = "FROM runs JOIN tags USING (run_uuid) WHERE key = 'probewise.id'"
 _SQLITE = "sqlite:///"
 
 
@@ -25,6 +32,42 @@ def split_database(uri: str) -> tuple[Path | None, str]:
     return (None, uri) if path is None else (path.parent, f"{_SQLITE}{path.name}")
 
 
+def follow_move(folder: Path, uri: str) -> None:
+    """Points our experiments and runs at the artifacts beside their database, wherever it is now.
+
+    MLflow stores absolute paths, and has no call that changes them.
+    """
+    here = (folder / ARTIFACTS).as_uri()
+    with contextlib.suppress(sqlite3.Error), _opened(folder, uri) as connection, connection:
+        runs = connection.execute(f"SELECT run_uuid, artifact_uri {_OUR_RUNS}").fetchall()
+        for run, stored in runs:
+            old, new = stored.removesuffix(f"/{run}/artifacts"), f"{here}/{run}/artifacts"
+            if old == here or not re.fullmatch(f"file://.*/{ARTIFACTS}", old):
+                continue
+            connection.execute(
+                "UPDATE experiments SET artifact_location = ? WHERE artifact_location = ?",
+                (here, old),
+            )
+            left_behind = Path(unquote(old.removeprefix("file://")), run).exists()
+            if (folder / ARTIFACTS / run).exists() or not left_behind:
+                connection.execute(
+                    "UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", (new, run)
+                )
+
+
+def latest_experiments(folder: Path, uri: str) -> dict[str, str]:
+    """The ids of the five experiments that studies ran in last, by name. It spares an import."""
+    query = f"""
+        SELECT name, experiment_id FROM experiments JOIN (
+            SELECT experiment_id, max(coalesce(end_time, start_time)) AS latest {_OUR_RUNS}
+            AND lifecycle_stage = 'active' GROUP BY experiment_id
+        ) USING (experiment_id) ORDER BY latest DESC LIMIT 5
+    """
+    with contextlib.suppress(sqlite3.Error), _opened(folder, uri) as connection:
+        return {name: str(number) for name, number in connection.execute(query)}
+    return {}
+
+
 def without_secrets(text: str) -> str:
     """The text, less the credentials in any address."""
     return re.sub(r"://[^/@\s]+@", "://", text)
@@ -35,6 +78,12 @@ def mlflow_environment() -> dict[str, str]:
     defaults = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
     inherited = {name: value for name, value in os.environ.items() if name != "MLFLOW_RUN_ID"}
     return {**defaults, **inherited, "MLFLOW_DISABLE_TELEMETRY": "true"}
+
+
+def _opened(folder: Path, uri: str) -> contextlib.closing[sqlite3.Connection]:
+    """It never creates the database."""
+    address = f"{(folder / uri.removeprefix(_SQLITE)).as_uri()}?mode=rw"
+    return contextlib.closing(sqlite3.connect(address, timeout=30, uri=True))
 
 
 def _database(uri: str) -> Path | None:

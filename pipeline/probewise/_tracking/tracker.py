@@ -8,16 +8,19 @@ import contextlib
 import json
 import logging
 import os
+import queue
 import subprocess
 import sys
 import tempfile
-import time
+import threading
+from collections.abc import Sequence
 from types import TracebackType
-from typing import Any, Self
+from typing import IO, Any, Self
 
 from probewise._storage.folder import Folder, read_json, write_json
-from probewise._storage.stores import is_temporary
+from probewise._storage.stores import in_ray_job, is_temporary
 from probewise._tracking.location import (
+    RECORD,
     mlflow_environment,
     split_database,
     tracking_uri,
@@ -25,8 +28,6 @@ from probewise._tracking.location import (
 )
 from probewise_algorithms.errors import RunError
 
-_RECORD = "tracking.json"
-_PROGRESS_SECONDS = 2
 _PATIENCE_SECONDS = 600
 _log = logging.getLogger("probewise")
 
@@ -39,17 +40,19 @@ class Tracker:
         self._enabled = enabled
         self._uri = tracking_uri(folder.store.path)
         self._process: subprocess.Popen[str] | None = None
-        self._reported = 0.0
+        self._messages: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
         beside, _ = split_database(self._uri)
-        if enabled and beside is not None and is_temporary(beside):
+        # A job's results are in a bucket because its node, and a database there, will not last.
+        adrift = in_ray_job() and folder.store.path is None and not os.getenv("MLFLOW_TRACKING_URI")
+        if enabled and beside is not None and (adrift or is_temporary(beside)):
             self._enabled = False
             _log.warning(
-                "This run is not tracked: a database in the job's temporary folder would be lost. "
+                "This run is not tracked: a database in the job's working folder would be lost. "
                 "Set MLFLOW_TRACKING_URI, and the same command fills the tracking in."
             )
 
     def __enter__(self) -> Self:
-        record = read_json(self._folder.store, _RECORD) or {}
+        record = read_json(self._folder.store, RECORD) or {}
         if self._enabled and not self._finished().items() <= record.items():
             self._errors = tempfile.TemporaryFile("w+")
             self._process = subprocess.Popen(
@@ -62,16 +65,24 @@ class Tracker:
                 # Ctrl-C is for the driver, which then says how the run ended.
                 start_new_session=True,
             )
-            assert self._process.stdin is not None
-            os.set_blocking(self._process.stdin.fileno(), False)
             self._send(uri=self._uri, out=self._folder.store.location)
+            threading.Thread(target=self._feed, args=[self._process.stdin], daemon=True).start()
         return self
 
-    def progress(self, observations: int) -> None:
-        """Adds a point to the run's live curve."""
-        if time.monotonic() - self._reported > _PROGRESS_SECONDS:
-            self._reported = time.monotonic()
-            self._send(observations=observations)
+    @property
+    def active(self) -> bool:
+        """Whether anything goes to MLflow."""
+        return self._process is not None
+
+    def progress(self, observations: int, busy_share: float | None) -> None:
+        """Adds to the live curves of the whole study."""
+        figures = {"observations": observations, "workers_busy": busy_share}
+        self.curves(None, [(name, observations, value) for name, value in figures.items()])
+
+    def curves(self, label: str | None, points: Sequence[tuple[str, int, float | None]]) -> None:
+        """Adds points, each a metric, its step and its value, to the curves of a policy."""
+        if points:
+            self._send(label=label, points=points)
 
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
@@ -79,20 +90,21 @@ class Tracker:
         if self._process is None:
             return
         status = "FAILED" if isinstance(error, Exception) else "KILLED" if error else "FINISHED"
-        end = json.dumps({"end": status, "error": str(error or "")[-4000:]}) + "\n"
-        with self._errors, self._process:
+        self._send(end=status, error=str(error or "")[-4000:])
+        assert self._process.stdout is not None
+        with self._errors, self._process.stdout as reply:
             try:
-                assert self._process.stdin is not None
-                os.set_blocking(self._process.stdin.fileno(), True)
-                reply, _ = self._process.communicate(end, timeout=_PATIENCE_SECONDS)
-            except subprocess.TimeoutExpired:
-                reply = ""
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    self._process.wait(_PATIENCE_SECONDS)
             finally:
                 self._process.kill()
-            if self._process.wait() == 0 and reply:
+            if self._process.wait() == 0:
+                ids = dict(zip(("experiment_id", "run_id"), reply.read().split()[-2:], strict=True))
+                # Only a finished study is recorded as such, so that the next run is tracked too.
+                record = self._finished() | ids
+                record["status"] = status if error else record["status"] or "OPEN"
                 with contextlib.suppress(RunError):
-                    record = {**self._finished(), "status": status, "run_id": reply.split()[-1]}
-                    write_json(self._folder.store, _RECORD, record)
+                    write_json(self._folder.store, RECORD, record)
                 return
             self._errors.seek(0)
             cause = (self._errors.read().strip().splitlines() or ["no answer"])[-1]
@@ -114,7 +126,12 @@ class Tracker:
         }
 
     def _send(self, **message: Any) -> None:
-        if self._process is not None and self._process.stdin is not None:
-            # A writer that lags or has died only misses points of the live curve.
-            with contextlib.suppress(BlockingIOError, BrokenPipeError):
-                os.write(self._process.stdin.fileno(), json.dumps(message).encode() + b"\n")
+        if self._process is not None and (self._process.poll() is None or "end" in message):
+            self._messages.put(message)
+
+    def _feed(self, pipe: IO[str]) -> None:
+        """In a thread, so that a writer that lags cannot hold the study up."""
+        message: dict[str, Any] = {}
+        with contextlib.suppress(BrokenPipeError), pipe:
+            while "end" not in message:
+                print(json.dumps(message := self._messages.get()), file=pipe, flush=True)

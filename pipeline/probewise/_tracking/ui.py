@@ -1,6 +1,7 @@
 """Serves the MLflow UI, on loopback."""
 
 import contextlib
+import json
 import os
 import signal
 import socket
@@ -13,6 +14,9 @@ from pathlib import Path
 
 from probewise._tracking.location import (
     DATABASE,
+    RECORD,
+    follow_move,
+    latest_experiments,
     mlflow_environment,
     split_database,
     without_secrets,
@@ -24,11 +28,15 @@ def serve(near: Path | None, port: int) -> None:
     """Runs until it is interrupted. A tracking server has its own UI, which is only opened."""
     uri = os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{_database(near)}"
     if uri.startswith(("http://", "https://")):
-        _show(without_secrets(uri))
+        _show(without_secrets(uri), _experiments_of(near, uri))
         return
     if _listening(port):
         raise InputError(f"port {port} is taken; choose another with --port")
+    experiments = _experiments_of(near, uri)
     folder, uri = split_database(uri)
+    if folder is not None:
+        follow_move(folder, uri)
+        experiments = experiments or latest_experiments(folder, uri)
     options = ["--backend-store-uri", uri, "--host", "127.0.0.1", "--port", str(port)]
     unused = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"}
     # The server's log is long and only matters if it fails.
@@ -45,7 +53,7 @@ def serve(near: Path | None, port: int) -> None:
             while server.poll() is None and not _listening(port):
                 time.sleep(0.2)
             if server.poll() is None:
-                _show(f"http://127.0.0.1:{port}")
+                _show(f"http://127.0.0.1:{port}", experiments)
             status = server.wait()
             log.seek(0)
             raise RunError(f"the MLflow server ended with status {status}:\n{log.read()[-2000:]}")
@@ -66,13 +74,31 @@ def _database(near: Path | None) -> Path:
     )
 
 
+def _experiments_of(out: Path | None, uri: str) -> dict[str, str]:
+    """The id of the experiment that an output folder was tracked in at this address, by name."""
+    if out is None:
+        return {}
+    try:
+        record, manifest = (json.loads((out / n).read_text()) for n in (RECORD, "study.json"))
+    except (OSError, ValueError):
+        return {}
+    known = "experiment_id" in record and record["uri"] == without_secrets(uri)
+    return {manifest["name"]: record["experiment_id"]} if known else {}
+
+
 def _listening(port: int) -> bool:
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def _show(address: str) -> None:
-    address = f"{address.rstrip('/')}/#/experiments?workflowType=machine_learning"
-    print(f"The MLflow UI is at {address}", flush=True)
+def _show(server: str, experiments: dict[str, str]) -> None:
+    """Straight to the runs: MLflow's own links open an experiment at its page for traces."""
+    routes = {f"The runs of {name!r} are": f"/{id}/runs" for name, id in experiments.items()}
+    addresses = {
+        what: f"{server.rstrip('/')}/#/experiments{route}?workflowType=machine_learning"
+        for what, route in (routes or {"The MLflow UI is": ""}).items()
+    }
+    for what, address in addresses.items():
+        print(f"{what} at {address}", flush=True)
     if sys.stderr.isatty():
-        webbrowser.open(address)
+        webbrowser.open(next(iter(addresses.values())))

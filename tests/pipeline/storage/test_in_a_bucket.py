@@ -54,7 +54,7 @@ def test_a_killed_run_resumes_from_another_copy_of_its_folder(s3, tmp_path, monk
         driver.kill()
     monkeypatch.delenv("PAUSE")
     shutil.rmtree(first.parent)
-    assert probewise.status(out)["state"] == "running"
+    assert probewise.status(out)["state"] == "interrupted"
     second = study_in(tmp_path / "second")
     assert_same_tables(run(second, out), run(second, tmp_path / "undisturbed"))
 
