@@ -261,7 +261,7 @@ class Session:
     def _edits(self, core: CohortSession, trial: Trial) -> Any:
         """The trial's `x`, if the caller has changed a setting in it since it was asked."""
         row = row_of(core.pending, trial.id) or row_of(core.history(), trial.id)
-        if row is None or ("note" in row and row["note"][0] is not None):
+        if row is None or any(row[name][0] for name in ("note", "settings") if name in row):
             return None
         asked = self._presented(row)[0].x
         x = as_json(trial.x)

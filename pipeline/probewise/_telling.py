@@ -3,7 +3,6 @@
 import json
 import math
 import numbers
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -47,14 +46,12 @@ class Telling:
     ) -> None:
         self._core, self._setup, self._correct = core, setup, correct
         self._pending = core.pending
-        self._listed = {entry.trial for entry in entries}
         # Observations of trials that were asked, and of ones that were not.
         self.told: list[Rows] = []
         self.added: list[Rows] = []
         # The trials whose settings differ from those asked, and those that unasked rows repeat.
         self.moved: list[int] = []
         self.repeated: list[int] = []
-        self._cautions: list[str] = []
         self._unasked: dict[str, list[int]] | None = None
         for entry in entries:
             try:
@@ -66,8 +63,6 @@ class Telling:
 
     def record(self) -> list[int]:
         """Changes the session, and returns the ids that unasked results got."""
-        for caution in self._cautions:
-            warnings.warn(caution, stacklevel=4)
         if self.told:
             self._core.tell(Rows.concat(self.told))
         return self._core.add(Rows.concat(self.added))["trial"].tolist() if self.added else []
@@ -105,14 +100,6 @@ class Telling:
         if entry.where and (earlier := self._earlier_unasked().get(self._key(observation))):
             self.repeated.append(earlier.pop(0))
             return
-        if entry.where and self._listed == {None}:
-            (x,) = settings_of(trial, self._setup)
-            if x in (out := settings_of(self._pending, self._setup)):
-                self._cautions.append(
-                    f"{entry.where} has no id, but the settings of the pending trial "
-                    f"{self._pending['trial'][out.index(x)]}. If it is that trial's result, "
-                    "abandon the trial"
-                )
         self.added.append(observation)
 
     def _observation(self, trial: Rows, told: Any) -> Rows:

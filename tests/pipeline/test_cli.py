@@ -117,3 +117,26 @@ def test_labels_stay_text_in_the_report_and_in_sheets():
     assert "<script" not in page and "&lt;script&gt;" in page and "{{ 7 * 7 }}" in page
     with Path("out/observations.csv").open() as file:
         assert not any(cell.startswith("=") for row in csv.reader(file) for cell in row)
+
+
+def test_predictions_come_from_a_file_or_a_point():
+    rows = [{"t": t / 4, "value": (t / 4) ** 2} for t in range(9)]
+    study = {"kind": "surrogate", "warm_start": rows, "problem": {"bounds": {"t": [0, 2]}}}
+    probewise.Session(study, "out").recommend()
+    Path("points.csv").write_text("remark;T\nfirst;0,6\nsecond;1,4\n")
+    found = json.loads(cli("predict", "out", "--file", "points.csv", "--json").stdout)
+    assert [(row["x.t"], row["mean"]) for row in found["predictions"]] == [
+        (t, pytest.approx(t**2, abs=0.02)) for t in (0.6, 1.4)
+    ]
+    assert cli("predict", "out", "--at", "t=0.6", "--out", "p.xlsx").exit_code == 0
+    header, row = openpyxl.load_workbook("p.xlsx").active.values
+    assert dict(zip(header, row, strict=True)) == pytest.approx(found["predictions"][0])
+    Path("points.csv").write_text("t,remark\n1,a\n,b\n")
+    assert "line 3" in cli("predict", "out", "--file", "points.csv").stderr
+
+
+def test_a_huge_integer_is_bad_input():
+    for digits in 400, 5000:
+        Path("s.toml").write_text(f'kind = "select"\nbudget = {"9" * digits}\n[problem]')
+        refused = cli("run", "s.toml")
+        assert refused.exit_code == 2 and "digits" in refused.stderr

@@ -4,7 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from probewise import _sheets
+from probewise._core.contract import Setup
+from probewise._core.rows import Rows
 from probewise._core.session import CohortSession
+from probewise._core.settings import settings_of
 from probewise._result import Result
 from probewise._session import Session
 from probewise._study.keys import check
@@ -59,6 +62,8 @@ def tell_sheet(
         if not (entries := _entries(session, core, table, as_run=as_run)):
             raise InputError(f"{file} has no results filled in")
         telling = Telling(core, session._plan.setup, entries, correct=correct)
+        if not table.find("id") and not table.find("trial"):
+            _check_unasked(Rows.concat(telling.added), core.pending, session._plan.setup, file)
         added = telling.record()
         known = len(entries) - len(telling.told) - len(added)
         lines = [f"Recorded {len(entries) - known:,}; {len(core.pending):,} pending."]
@@ -113,6 +118,17 @@ def report_if_ended(session: Session, *, track: bool) -> Result | None:
 
 def _entries(session: Session, core: CohortSession, table: Table, *, as_run: bool) -> list[Entry]:
     return _sheets.entries_in(table, session._plan.setup, session._variables(core), as_run=as_run)
+
+
+def _check_unasked(added: Rows, pending: Rows, setup: Setup, file: Path) -> None:
+    """A sheet of trials that has lost its ids would otherwise pass for runs of one's own."""
+    own = settings_of(added, setup)
+    for row, x in enumerate(settings_of(pending, setup)):
+        if x in own:
+            raise InputError(
+                f"{file} has no column `id`, but a row with the settings of the pending trial "
+                f"{pending['trial'][row]}. Add that column, and leave it blank for runs of your own"
+            )
 
 
 def _trials(ids: list[int]) -> str:

@@ -6,7 +6,7 @@ import importlib.util
 import os
 import sys
 import traceback
-from collections.abc import Container, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -114,12 +114,13 @@ def user_traceback(error: BaseException) -> str:
     return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
 
 
-def _forget_neighbours(folder: Path, others: Container[str] = ()) -> None:
+def _forget_neighbours(folder: Path, others: Collection[str] = ()) -> None:
     for name, module in list(sys.modules.items()):
         top = name.partition(".")[0]
         origin = getattr(module, "__dict__", {}).get("__file__") or ""
         beside = origin == f"{folder / top}.py" or origin.startswith(f"{folder / top}{os.sep}")
-        if (beside or origin in others) and not top.startswith("probewise"):
+        imported = bool(others) and os.path.normpath(origin) in others
+        if (beside or imported) and not top.startswith("probewise"):
             del sys.modules[name]
 
 

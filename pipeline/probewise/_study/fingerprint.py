@@ -79,7 +79,7 @@ class Fingerprint:
             self._visit(value.__self__, f"{name}.self".lstrip("."))
         elif isinstance(value, functools.partial):
             self._visit(value.func, name)
-            self._items(f"{name}()", [*enumerate(value.args), *value.keywords.items()])
+            self._attributes(name, {"args": value.args, **value.keywords})
         elif isinstance(value, type):
             self._class(value, name)
         elif isinstance(value, ModuleType):

@@ -1,7 +1,9 @@
 import json
+import random
 import sys
 import time
 
+import numpy as np
 import psutil
 import pytest
 
@@ -109,3 +111,66 @@ def test_two_studies_keep_their_own_neighbours(tmp_path):
         study = on_disk(folder, "import neighbour\nreturn neighbour.SIGN * x['n']")
         (folder / "neighbour.py").write_text(f"SIGN = {sign}")
         assert run(study, folder / "out").recommendation["x"] == {"n": best}
+
+
+def fixed_seed_warnings(result):
+    return [text for text in result.recommendation["warnings"] if "fixed seed" in text]
+
+
+def stuck(x):
+    return x["n"] + random.Random(1234).random()
+
+
+@pytest.mark.parametrize(
+    ("problem", "cause"),
+    [
+        ({"simulator": lambda x, rng: stuck(x)}, "`rng` went unused"),
+        ({"simulator": lambda x, seed: stuck(x)}, "had no effect"),
+        ({"command": ["echo", "{n}"]}, "no {seed}"),
+        ({"simulator": lambda x, rng: stuck(x), "noise_sd": 0}, None),
+        ({"simulator": lambda x, rng: x["n"] and noisy(x, rng)}, None),
+        ({"simulator": lambda x, rng: noisy(x, rng.spawn(1)[0])}, None),
+        ({"simulator": lambda x, rng: float(rng.random() < x["n"])}, None),
+    ],
+)
+def test_a_fixed_seed_is_pointed_out(tmp_path, problem, cause):
+    study = simulated(None, budget=24)
+    study["problem"] |= problem
+    warned = fixed_seed_warnings(run(study, tmp_path))
+    assert [cause in text for text in warned] == ([True] if cause else [])
+
+
+def test_no_guarantee_on_a_fixed_seed_comes_without_the_warning(tmp_path):
+    study = simulated(lambda x, rng: stuck(x), policy="auto") | {"stop": {"tolerance": 0.1}}
+    assert fixed_seed_warnings(run(study, tmp_path))
+    assert "fixed seed" in probewise.Session(study, tmp_path).recommend()["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "simulator",
+    [
+        lambda x, seed: random.Random(seed).random(),
+        lambda x, days=30, *, random_seed=None: np.random.RandomState(random_seed).rand() / days,
+        lambda x, rng, seed: random.Random(seed).random(),
+        lambda x, seed: seed.random(),
+    ],
+)
+def test_a_simulator_may_take_a_seed(tmp_path, simulator):
+    first, second = (run(simulated(simulator, budget=20), tmp_path / name) for name in "ab")
+    assert_same_tables(first, second)
+    assert len(set(first.table("observations")["value"].to_pylist())) == 20
+
+
+def test_a_function_of_the_variables_fails_once_with_the_right_form(tmp_path):
+    calls = []
+
+    def model(a, b):
+        calls.append(a)
+        return a * b
+
+    grid = {"a": [1, 2], "b": [3, 4]}
+    with pytest.raises(probewise.InputError, match=r'(?s)takes \(a, b\).*x\["a"\], x\["b"\]'):
+        run(simulated(model, alternatives=grid), tmp_path)
+    assert len(calls) == 1
+    with pytest.raises(probewise.RunError, match="`x` is a dict"):
+        run(simulated(lambda x, rng: x[0] ** 2), tmp_path)
