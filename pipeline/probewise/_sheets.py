@@ -67,14 +67,15 @@ def entries_in(
     taken = {heading, *map(table.find, (*setup.outputs, "value"))}
     headings = {name: table.find(f"x.{name}") or table.find(name) for name in variables}
     settings = {name: table.cells(h) for name, h in headings.items() if h and h not in taken}
-    if not heading and not settings and variables:
-        table.cells("id")  # names the columns that it has
     listed: dict[Any, list[Entry]] = {}
     rows = zip(ids, results_in(table, setup), variables_in(table), strict=True)
     for row, (trial, told, whole) in enumerate(rows):
         where = table.where(row)
         if told is None:
             continue
+        x = {name: cells[row] for name, cells in settings.items() if cells[row] is not None}
+        if trial is None and variables and not x:
+            raise InputError(f"{where} has a result, but neither an `id` nor settings")
         if trial is None:
             listed["row", row] = [Entry(None, told, whole, where=where)]
             continue
@@ -83,7 +84,6 @@ def entries_in(
                 f"{where}: the id should be a whole number, or blank for a run of your own; "
                 f"found {trial!r}"
             )
-        x = {name: cells[row] for name, cells in settings.items() if cells[row] is not None}
         listed.setdefault(int(trial), []).append(Entry(int(trial), told, x, as_run, where))
     return [_combined(entries, setup) for entries in listed.values()]
 

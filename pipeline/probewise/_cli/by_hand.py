@@ -34,9 +34,9 @@ def check_sheet(session: Session, path: Path) -> None:
     with session._current() as core:
         try:
             entries = _entries(session, core, read_table(path, notes=[]), as_run=True)
-            pending = set(core.pending["trial"].tolist()) if core.batches else set()
+            known = core.history()["trial"].tolist() if len(core.history()) else []
             own = Telling(core, session._plan.setup, [e for e in entries if e.trial is None])
-            untold = bool(own.added) or any(entry.trial in pending for entry in entries)
+            untold = bool(own.added or {entry.trial for entry in entries} - {None, *known})
         except InputError:
             untold = True
     if untold:

@@ -21,7 +21,7 @@ def predictions(
     """For each point its `x.*`, the predicted `mean` and that estimate's standard error `sd`."""
     result = current_result(directory)
     model = result.model(policy)
-    names = [name[2:] for name in result.table("recommendations").column_names if name[:2] == "x."]
+    names = result.recommendation["x"] or result.study["problem"].get("bounds")
     points: list[Mapping[str, Any]]
     if isinstance(given, Path):
         table = read_table(given, check(ReadOptions, options, "--read"))

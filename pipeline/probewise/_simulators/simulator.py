@@ -30,10 +30,13 @@ class Simulator:
         """A function from (x, seed, address) to an outcome, which may be a failure."""
         with self.code.entered() as simulate:
             call = Calling.of(simulate, self.parameters)
+            # One draw settles it, and looking takes as long as a quick simulator does.
+            has_drawn = False
 
             def replicate(x: Any, seed: int, address: tuple[int, ...]) -> dict[str, Any]:
+                nonlocal has_drawn
                 rng = generator(seed, Stream.SIMULATION, *address)
-                unused = rng.bit_generator.state
+                unused = has_drawn or rng.bit_generator.state
                 try:
                     result = call(x, rng)
                 except ReplicationError as error:
@@ -44,8 +47,11 @@ class Simulator:
                     summary = f"{type(error).__name__}: {error}".splitlines()[0][:200]
                     return failure(f"error: {summary}", user_traceback(error) + call.hint(x, error))
                 outcome = outcome_of(result, self.objective)
-                if rng.bit_generator.state == unused:
-                    outcome[UNSEEDED] = 1.0
-                return outcome
+                has_drawn = has_drawn or rng.bit_generator.state != unused or _has_spawned(rng)
+                return outcome if has_drawn else outcome | {UNSEEDED: 1.0}
 
             yield replicate
+
+
+def _has_spawned(rng: Any) -> bool:
+    return bool(getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0))

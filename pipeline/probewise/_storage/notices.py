@@ -70,7 +70,7 @@ def _fixed_seed(plan: Plan, folder: Folder, sample: Rows) -> list[str]:
         if values.setdefault(repr(x), value) != value:
             return []
     repeats = len(seen) - len(values)
-    if UNSEEDED in seen and (seen[UNSEEDED] == 1).any():
+    if UNSEEDED in seen and (seen[UNSEEDED] == 1)[seen["trial"] >= len(plan.warm_start)].all():
         if "command" in problem:
             cause, cure = "the command has no {seed}", "give it {seed}"
         else:

@@ -4,18 +4,21 @@ A function's parts are its code, its defaults, its closure and the globals that 
 object's are its attributes and its class. Installed libraries are known by name alone.
 """
 
+import contextlib
 import dis
 import enum
 import functools
 import hashlib
 import inspect
 import itertools
+import json
 import numbers
 import re
 import sys
 from collections import ChainMap, deque
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, time, timedelta
+from operator import itemgetter
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
@@ -205,6 +208,11 @@ class Fingerprint:
 
     def _items(self, name: str, pairs: Iterable[tuple[Any, Any]]) -> None:
         items = [(_label(key), item) for key, item in list(pairs)]
+        if len(items) > _MOST_ITEMS:
+            # Plain data, of which there may be a million items, is not walked.
+            with contextlib.suppress(TypeError, ValueError, RecursionError):
+                self._put(name, json.dumps(sorted(items, key=itemgetter(0)), default=_atom))
+                return
         if len(items) > _MOST_ITEMS or len(self.parts) > _MOST_PARTS:
             self._merged(name, items)
         else:
@@ -245,6 +253,12 @@ def _label(key: Any) -> str:
     if isinstance(key, tuple):
         return f"({', '.join(map(_label, key))})"
     return repr(key) if isinstance(key, _ATOMS) else type(key).__name__
+
+
+def _atom(value: Any) -> str:
+    if not isinstance(value, _ATOMS):
+        raise TypeError
+    return repr(value)
 
 
 def _content(cell: Any) -> Any:

@@ -95,6 +95,7 @@ def test_rows_without_an_id_are_added_once_however_often_the_sheet_is_told():
         (5, -8, "not asked"),
     ]
     assert "leave the id blank" in tell("id,volts,gap,value\n6,150,2,7\n").stderr
+    assert "neither an `id` nor" in tell("id,volts,gap,value\n,,,7\n").stderr
     assert "'gap' is missing" in tell("id,volts,value\n,150,7\n").stderr
     assert cli("tell", "out", 5, "--abandon", "--correct").exit_code == 0
     assert probewise.Session.open("out").ask()[0].id == 6
