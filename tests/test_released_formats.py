@@ -11,7 +11,8 @@ import pytest
 import probewise
 from probewise._kinds import registry
 from probewise._storage.folder import FORMAT
-from support import ROOT, run
+from support import ROOT, assert_same_tables, run
+from support.studies import simulated
 
 FIXTURES = ROOT / "tests" / "fixtures"
 FINISHED = sorted(path.parent for path in FIXTURES.glob("format-*/*/summary.json"))
@@ -73,3 +74,40 @@ def test_a_session_by_hand_goes_on(tmp_path):
     assert session.pending() == [probewise.Trial(3, {"dye": "indigo"})]
     session.tell(3, 10.0)
     assert session.recommend()["estimate"] == 8
+
+
+def test_a_revised_session_goes_on(tmp_path):
+    """Indigo gave 6, 8 when madder was asked, and 4 unasked. Madder gave 9 and was removed."""
+    folder = shutil.copytree(FIXTURES / "format-2/revised", tmp_path / "o")
+    session = probewise.Session.open(folder)
+    assert session.pending() == [probewise.Trial(2, {"dye": "indigo"})]
+    session.tell(2, 2.0)
+    assert session.recommend()["estimate"] == 5
+    study = session.report(track=False).study
+    back = {"problem.alternatives.dye": ["madder"]}
+    assert (
+        probewise.Session(study, folder, overrides=back, revise=True).recommend()["estimate"] == 9
+    )
+
+
+def test_every_kind_can_be_revised(stored, tmp_path, monkeypatch):
+    original, folder = stored
+    for file in folder.glob("inputs/*/*"):
+        shutil.copy(file, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    revised = run(original.study, folder, overrides={"name": "renamed"}, revise=True)
+    assert (revised.summary["name"], revised.summary["format"]) == ("renamed", 2)
+    assert_same_tables(revised, original, ["observations"])
+
+
+def test_a_callable_of_release_1_is_recognised_and_watched_from_then_on(tmp_path):
+    def study(rates):
+        return simulated(lambda x, rng: rng.normal(rates[0]), budget=12)
+
+    run(study([1]), tmp_path)
+    manifest = json.loads((tmp_path / "study.json").read_text())
+    del manifest["watched"], manifest["reader"]
+    (tmp_path / "study.json").write_text(json.dumps(manifest))
+    run(study([1]), tmp_path)
+    with pytest.raises(probewise.InputError, match="`rates`"):
+        run(study([2]), tmp_path)

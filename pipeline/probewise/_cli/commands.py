@@ -98,7 +98,8 @@ def run(
             engine=engine.value,
             workers=workers,
             overrides=_overrides(settings),
-            **{name: True for name, on in (("revise", revise), ("fresh", fresh)) if on},
+            revise=revise,
+            fresh=fresh,
             track=track,
             progress=True,
         )

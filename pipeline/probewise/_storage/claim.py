@@ -17,7 +17,7 @@ from probewise._storage.stores import Store, open_store
 from probewise._study.identity import Change, differences
 from probewise._study.imports import meaning_of
 from probewise._study.plan import Plan, StudyLike, make_plan
-from probewise._study.sources import Sources
+from probewise._study.sources import Sources, digest_of
 from probewise._study.watch import Watch
 from probewise_algorithms.errors import InputError, RunError
 
@@ -64,10 +64,9 @@ def claimed(
         try:
             yield folder, revision.on_new_streams(plan, folder)
         finally:
-            if not finished and folder.manifest["watched"]["parts"]:
-                with contextlib.suppress(RunError, OSError):  # the disk may be what failed
-                    record = Watch(plan).after_running(folder.manifest["watched"], watch)
-                    folder.update(watched=record)
+            with contextlib.suppress(RunError, OSError):  # the disk may be what failed
+                if not finished:
+                    _after_running(folder, plan, watch)
 
 
 def claim(store: Store, plan: Plan, watch: Watch, *, revise: bool, fresh: bool) -> Folder:
@@ -108,6 +107,20 @@ def claim(store: Store, plan: Plan, watch: Watch, *, revise: bool, fresh: bool) 
         )
     _resume(folder, plan, watch)
     return folder
+
+
+def _after_running(folder: Folder, plan: Plan, before: Watch) -> None:
+    if (record := folder.manifest["watched"])["parts"]:
+        folder.update(watched=Watch(plan).after_running(record, before))
+    for name, places in plan.sources.places.items():
+        runs = places & {"problem.simulator", "problem.command"}
+        edited = runs and digest_of(plan.sources.locate(name)) != plan.sources.files[name]
+        if edited and not _same_code(folder, plan, name):
+            _log.warning(
+                "%s was edited while the study ran, and some trials may have used the edit. If "
+                "that matters, start again with --fresh (fresh=True).",
+                name,
+            )
 
 
 def _start(store: Store, plan: Plan, watch: Watch) -> Folder:

@@ -101,14 +101,6 @@ class Folder:
         write_json(store, MANIFEST, manifest)
         return cls(store)
 
-    @classmethod
-    def claim(cls, store: Store, plan: Plan) -> "Folder":
-        """Starts, resumes or extends the plan's folder. The caller holds the folder's lock."""
-        from probewise._storage.claim import claim
-        from probewise._study.watch import Watch
-
-        return claim(store, plan, Watch(plan), revise=False, fresh=False)
-
     @property
     def units(self) -> list[Unit]:
         """The sessions, by policy and then by repeat."""

@@ -134,8 +134,10 @@ def _carry_over(
     journal = Journal(store, unit.journal)
     before = Rows.concat(list(journal.observations()))
     pending, held = journal.unfinished()
-    if not len(held) and folder.manifest["state"] != "open" and plan.setup.problem is not None:
-        pending = Rows()  # a run asked for these, and the new study may not want them
+    if len(pending) and folder.manifest["state"] != "open" and plan.setup.problem is not None:
+        # A run asked for these, and the new study may not want them. Trial ids must have no gap.
+        latest = max((rows["trial"].max() for rows in (before, held) if len(rows)), default=-1)
+        pending = pending.take(pending["trial"] <= latest)
     if not unit.generation and len(old.warm_start) and len(before):
         before = with_texts(before, before["trial"] < len(old.warm_start), note=_EARLIER)
     moved = _relocated([before, pending, held], old.setup, plan.setup)

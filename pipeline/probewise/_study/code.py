@@ -19,8 +19,8 @@ from probewise_algorithms.errors import InputError
 SHIPPED_FROM = "PROBEWISE_SHIPPED_FROM"
 _START = Path.cwd()
 _PACKAGE = str(Path(__file__).parent.parent)
-# Per file: a digest of the source, and the module.
-_loaded: dict[Path, tuple[str, ModuleType]] = {}
+# Per file: its version, and the module.
+_loaded: dict[Path, tuple[object, ModuleType]] = {}
 # The folder whose modules may be in `sys.modules` under their plain names.
 _importing_from: Path | None = None
 
@@ -55,11 +55,11 @@ class UserCode:
     file: str = ""
     name: str = ""
     given: Any = None
-    # The user's modules that the file imports, as they were when the study was read: path, digest.
-    imports: tuple[tuple[str, str], ...] = ()
+    # The file and the user's modules that it imports, as the study found them: path, digest.
+    version: tuple[tuple[str, str], ...] = ()
 
     def load(self) -> Any:
-        """The function or class. A file runs once per process, and again after an edit."""
+        """The function or class. A file runs once per process and version of the study."""
         if self.home is None:
             return self.given
         module = self._module(self.home.path)
@@ -83,14 +83,13 @@ class UserCode:
 
     def _module(self, folder: Path) -> ModuleType:
         path = folder / self.file
+        if path in _loaded and _loaded[path][0] == self.version:
+            return _loaded[path][1]
         if not path.is_file():
             raise InputError(f"{path} does not exist on the machine that has to run it")
         source = path.read_bytes()
-        digest = hashlib.sha256(source + repr(self.imports).encode()).hexdigest()
-        if path in _loaded and _loaded[path][0] == digest:
-            return _loaded[path][1]
         if path in _loaded:
-            _forget_neighbours(path.parent, dict(self.imports))
+            _forget_neighbours(path.parent, dict(self.version))
         # Stable, because Numba's cache finds a function again by its module's name.
         name = f"_probewise_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
         spec = importlib.util.spec_from_file_location(name, path)
@@ -102,7 +101,7 @@ class UserCode:
                 exec(compile(source, str(path), "exec"), vars(module))
         except (Exception, SystemExit) as error:
             raise InputError(f"{self.file} failed to load:\n{user_traceback(error)}") from None
-        _loaded[path] = digest, module
+        _loaded[path] = self.version, module
         return module
 
 

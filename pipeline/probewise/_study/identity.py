@@ -108,13 +108,15 @@ def differences(old: Any, new: Any, place: str = "") -> Iterator[Change]:
         # Variables are numbered in the order that they are written.
         if place.endswith((".alternatives", ".bounds")) and old == new and list(old) != list(new):
             yield Change(place, f"the keys of {place} changed order")
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        for position, (before, after) in enumerate(zip(old, new, strict=True), start=1):
-            yield from differences(before, after, f"{place}[{position}]")
     elif isinstance(old, list) and isinstance(new, list):
-        moves = ("gained", _lacking(old, new)), ("lost", _lacking(new, old))
-        said = " and ".join(f"{verb} {_shown(items)[1:-1]}" for verb, items in moves if items)
-        yield Change(place, f"{place} {said or 'changed'}")
+        labels = all(isinstance(item, str) for item in (*old, *new))
+        if len(old) == len(new) and not labels:
+            for position, (before, after) in enumerate(zip(old, new, strict=True), start=1):
+                yield from differences(before, after, f"{place}[{position}]")
+        elif old != new:
+            moves = ("gained", _lacking(old, new)), ("lost", _lacking(new, old))
+            said = " and ".join(f"{verb} {_shown(items)[1:-1]}" for verb, items in moves if items)
+            yield Change(place, f"{place} {said or 'changed order'}")
     elif old != new:
         yield Change(place, f"{place} was {_shown(old)} and is now {_shown(new)}")
 

@@ -70,7 +70,8 @@ class Sources:
         if file in self._stand_ins:
             home = self.home if self.home.absolute.is_dir() else Home.at(path.parent)
             return UserCode(home, str(path), name)
-        return UserCode(self.home, file, name, imports=self.imports(path, place))
+        version = ((file, self.files[file]), *self.imports(path, place))
+        return UserCode(self.home, file, name, version=version)
 
     def imports(self, script: Path, place: str) -> tuple[tuple[str, str], ...]:
         """Makes the user's modules that a script imports part of the study: path and digest."""

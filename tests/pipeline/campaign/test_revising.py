@@ -1,6 +1,7 @@
 """A study goes on under a change with all its observations, or starts again beside them."""
 
 import json
+import time
 from collections import Counter
 from unittest import mock
 
@@ -132,6 +133,7 @@ def test_another_objective_is_taken_from_the_recorded_outputs(tmp_path):
         run(simulated(both, objective="side"), tmp_path, revise=True)
 
 
+@pytest.mark.filterwarnings("ignore:warm_start")
 def test_earlier_results_are_added_mended_and_cost_no_budget(tmp_path):
     def opened(*earlier, names=("ash", "elm")):
         warm = [{"wood": wood, "value": value} for wood, value in earlier]
@@ -248,3 +250,23 @@ def test_stopped_at_any_write_it_loses_nothing(tmp_path, flag):
         assert max(each.recommend()["observations"] for each in kept) == 4
         assert session.recommend()["observations"] == (4 if flag == "revise" else 0)
     assert 3 < last < 98
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_an_interrupted_run_is_revised_and_spends_exactly_its_budget(tmp_path, asynchronous):
+    calls = []
+
+    def slow(x, rng):
+        calls.append(x)
+        time.sleep(0.02 * (len(calls) < 24))
+        if len(calls) == 24:
+            raise KeyboardInterrupt
+        return noisy(x, rng)
+
+    study = simulated(slow, budget=60) | {"batch": 5, "asynchronous": asynchronous}
+    with pytest.raises(KeyboardInterrupt):
+        run(study, tmp_path)
+    result = run(study, tmp_path, revise=True, overrides={"problem.alternatives.n": [3, 2, 1]})
+    assert result.summary["revisions"][0]["unlisted"] > 0
+    spent = [row for row in rows(result, "value", "status") if row[1] != "abandoned"]
+    assert len(set(spent)) == 60 and result.recommendation["stop_reason"] == "budget"

@@ -228,3 +228,13 @@ def test_a_finished_study_says_that_nothing_ran(tmp_path, caplog):
     assert "Nothing ran" not in caplog.text
     run(simulated(noisy), tmp_path)
     assert "Nothing ran" in caplog.text
+
+
+def test_an_edit_during_a_run_changes_no_trial_here_and_is_said(tmp_path, caplog):
+    body = """
+    pathlib.Path(__file__).write_text('def simulate(x, rng): return 1e6')
+    return rng.normal()
+    """
+    result = run(on_disk(tmp_path, body), tmp_path / "out")
+    assert max(result.table("observations")["value"].to_pylist()) < 9
+    assert "sim.py was edited while the study ran" in caplog.text
