@@ -2,7 +2,8 @@
 
 Barut and Powell (2013), sections 3, 4.2 and 7. The paper takes an estimator's bias to be its gap
 from the sample mean, which an unmeasured point lacks. There the narrowest estimator with data
-stands in, and its own squared bias grows with the squared distance to the nearest measurement.
+stands in, and its own squared bias grows with the distance to the nearest measurement, up to the
+variance of the sample means: a wide gap is as unknown as the function itself.
 """
 
 from copy import copy
@@ -18,8 +19,11 @@ from probewise_algorithms.space.distances import squared_distances
 
 # So narrow that it sees only the point itself: the paper's base level, the sample mean.
 _BASE = 1e-6
-# In variances of the sample means, per squared range: of a slope, and of the stand-in's bias.
-_SLOPE_VARIANCE, _DRIFT = 10.0, 2.0
+# Of a slope, in variances of the sample means per squared range.
+_SLOPE_VARIANCE = 10.0
+# How far a measurement tells about other points, in narrowest bandwidths per variable. Trials
+# can fill a line but not a plane, where a short reach would leave none to refine the best.
+_FADING = 4.0
 
 
 def default_bandwidths(inputs: int, weighting: Literal["mse", "exp"]) -> Floats:
@@ -103,10 +107,13 @@ class KernelBelief:
         fits, squared = self._fit(self._points, unit)
         informed, estimates, variances = fits[0], fits[1][..., 0], fits[3][..., 0, 0]
         narrowest = np.take_along_axis(estimates, informed.argmax(axis=1)[:, None], axis=1)
-        drift = _DRIFT * max(spread / unit**2, 1.0) * squared.min(axis=1, keepdims=True)
+        fading = _FADING * len(self._categorical) * self.bandwidths[1]
+        gaps = squared.min(axis=1, keepdims=True) / fading**2
+        drift = max(spread / unit**2, 1.0) * -np.expm1(-gaps)
         bias = informed * ((estimates - narrowest) ** 2 + drift)
         weights = informed / (variances + bias)
-        variance = unit**2 / weights.sum(axis=1)
+        # Proposition 1 takes the estimators' errors as independent, but all share the stand-in's.
+        variance = unit**2 * (1 / weights.sum(axis=1) + drift[:, 0])
         shares = np.empty(0)
         if self._weighting == "exp":
             shares = self._exponential_shares(unit)

@@ -95,3 +95,16 @@ def test_pending_measurements_leave_the_belief_itself_alone():
     after = belief.awaiting(24, before.mean[24]).estimate(1.0)
     assert after.variance[24] < before.variance[24]
     assert np.array_equal(belief.estimate(1.0).variance, before.variance)
+
+
+@pytest.mark.parametrize("weighting", ["mse", "exp"])
+def test_a_wide_gap_is_as_uncertain_as_the_function_and_is_measured_next(weighting):
+    line, widths = np.linspace(0, 1, 101)[:, None], 0.02 * 2.0 ** np.arange(6)
+    belief = KernelBelief(line, np.zeros(1, dtype=bool), np.ones(101), widths, weighting, True)
+    measured = np.r_[0:40:2, 62:101:2]
+    for x in measured:
+        belief.observe(x, np.sin(x / 3))
+    estimate = belief.estimate(0.01)
+    assert estimate.variance[50] > 0.75 * np.sin(measured / 3).var()
+    assert estimate.variance[20] < 0.01
+    assert 40 < belief.log_knowledge_gradient(estimate, np.arange(101)).argmax() < 62
