@@ -58,7 +58,10 @@ def state(summary: Mapping[str, Any]) -> list[str]:
         return []
     count = sum(policy["observations"] for policy in summary["policies"].values())
     pending = sum(policy["pending"] for policy in summary["policies"].values())
-    return [f"The study is {summary['state']}. Trials: {count:,} answered, {pending:,} pending."]
+    lines = [f"The study is {summary['state']}. Trials: {count:,} answered, {pending:,} pending."]
+    if live := summary.get("progress"):
+        lines.append(f"Now: {live['sentence']}")
+    return lines
 
 
 def choices(summary: Mapping[str, Any]) -> list[str]:

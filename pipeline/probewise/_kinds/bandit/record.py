@@ -105,7 +105,7 @@ class Record:
                 details["gain_interval"] = [gain.low, gain.high]
             details["static_arm"] = names[[self._setup.static_best or 0]].tolist()[0]
         sentence += self._so_far(lane, gain)
-        warnings = list(self._setup.warnings)
+        warnings = []
         if failing.any():
             listed = ", ".join(map(str, names[failing][:20]))
             warnings.append(f"Arms that keep failing are tried only now and then: {listed}")

@@ -28,7 +28,6 @@ class Series:
     names: list[str]
     values: Floats
     row_steps: Ints
-    warnings: list[str]
 
 
 def read_series(table: Table, wanted: Sequence[str] | None) -> Series:
@@ -36,17 +35,16 @@ def read_series(table: Table, wanted: Sequence[str] | None) -> Series:
     if not len(table):
         raise InputError(f"{table.name} has no rows")
     columns = _readable(table, strict=wanted is None)
-    warnings = []
     if wanted is None:
         wanted, left_out = _arms(table, columns)
         for name, what in _summaries(table, wanted).items():
             wanted.remove(name)
             left_out[name] = f"is the {what} of the other arms"
-        warnings = [
-            f"{table.name}: the column {name!r} is not taken for an arm, as it {why}. "
-            "Name the arms in problem.alternatives."
-            for name, why in left_out.items()
-        ]
+        for name, why in left_out.items():
+            table.origin.note(
+                f"{table.name}: the column {name!r} is not taken for an arm, as it {why}. "
+                "Name the arms in problem.alternatives."
+            )
     rows = np.column_stack([table.numbers(name, missing=True) for name in wanted])
     if (huge := np.argwhere(np.abs(rows) > LARGEST_REWARD)).size:
         row, column = huge[0]
@@ -63,7 +61,7 @@ def read_series(table: Table, wanted: Sequence[str] | None) -> Series:
         steps = steps[::-1]
     values = np.full((steps.max() + 1, len(wanted)), np.nan)
     values[steps] = rows
-    return Series([table.find(name) or name for name in wanted], values, np.sort(steps), warnings)
+    return Series([table.find(name) or name for name in wanted], values, np.sort(steps))
 
 
 def _arms(table: Table, columns: dict[str, np.ndarray]) -> tuple[list[str], dict[str, str]]:

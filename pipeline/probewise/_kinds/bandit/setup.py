@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -44,7 +44,6 @@ class BanditSetup(Setup):
     # (steps, arms), ending at the step before trial 0.
     history: Floats
     order: Order | None
-    warnings: list[str] = field(default_factory=list)
     patience: int = 20
     unanswered: str = f"problem: nothing answers the trials. Give a `table` to replay, {_BY_HAND}"
 
@@ -96,7 +95,6 @@ def prepare(study: Study, keys: BanditProblem, sources: Sources) -> BanditSetup:
     sign = 1.0 if keys.goal == "maximize" else -1.0
     names: Sequence[str | int] = keys.alternatives or []
     known, future = None, None
-    warnings: list[str] = []
     if keys.arm is not None:
         names = [index if arm.name is None else arm.name for index, arm in enumerate(keys.arm)]
         arms = [_known(arm, index) for index, arm in enumerate(keys.arm)]
@@ -104,7 +102,7 @@ def prepare(study: Study, keys: BanditProblem, sources: Sources) -> BanditSetup:
     history = np.empty((0, len(names)))
     if keys.history is not None or keys.table is not None:
         series, start = _read(keys, sources)
-        names, history, warnings = series.names, series.values[:start], series.warnings
+        names, history = series.names, series.values[:start]
         future = None if keys.table is None else series.values[start:]
     setup = BanditSetup(
         problem=None,
@@ -115,7 +113,6 @@ def prepare(study: Study, keys: BanditProblem, sources: Sources) -> BanditSetup:
         known=known,
         history=sign * history,
         order=keys.order,
-        warnings=warnings,
     )
     if covariances_of(setup) > MOST_COVARIANCES:
         raise InputError(

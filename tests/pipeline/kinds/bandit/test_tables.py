@@ -135,7 +135,7 @@ def test_a_row_counter_is_no_arm(tmp_path):
     ("name", "cells", "is_arm", "warns"),
     [
         ("Week no", np.arange(30), False, True),
-        ("Unnamed: 0", np.arange(30), False, False),
+        ("Unnamed: 0", np.arange(30), False, True),
         ("week", np.arange(40, 70) % 52 + 1, False, True),
         ("month", np.arange(30) // 10 + 1, False, True),
         ("east", ["closed"] * 15 + ["1.5"] * 15, False, True),
@@ -145,9 +145,10 @@ def test_a_row_counter_is_no_arm(tmp_path):
 )
 def test_a_column_is_an_arm_or_a_clock_or_warned_of(name, cells, is_arm, warns):
     a, b = drifting(30, 2).T
-    found = read_series(read_table({name: cells, "a": a, "b": b}), None)
+    notes = []
+    found = read_series(read_table({name: cells, "a": a, "b": b}, notes=notes), None)
     assert found.names == [name] * is_arm + ["a", "b"]
-    assert [repr(name) in warning for warning in found.warnings] == [True] * warns
+    assert len(notes) == warns
 
 
 def test_the_answer_warns_of_a_column_that_is_left_out():
