@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
+from probewise_algorithms.selection.shape import UNDECLARED, Shape
 
 # Further failures that an alternative may have for each success.
 FORGIVEN_PER_SUCCESS = 2
@@ -19,27 +20,38 @@ class IndependentBelief:
     mean: Floats
     # The sum of squared deviations from the mean.
     scatter: Floats
-    # The best single observation.
+    # Likewise of their cubes and of their fourth powers.
+    cubes: Floats
+    fourths: Floats
+    # The best single observation, and the worst.
     peak: Floats
+    trough: Floats
     failures: Ints
     # One per alternative, or None when it has to be estimated.
     noise_variance: Floats | None
     retries: int
+    shape: Shape
 
     @classmethod
     def empty(
-        cls, lanes: int, alternatives: int, noise_variance: Floats | None = None, retries: int = 2
+        cls,
+        lanes: int,
+        alternatives: int,
+        noise_variance: Floats | None = None,
+        retries: int = 2,
+        shape: Shape = UNDECLARED,
     ) -> "IndependentBelief":
         """The belief before any observation."""
-        shape = (lanes, alternatives)
-        count, failures = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
-        peak = np.full(shape, -np.inf)
-        return cls(count, np.zeros(shape), np.zeros(shape), peak, failures, noise_variance, retries)
+        count, failures = np.zeros((2, lanes, alternatives), np.int64)
+        mean, scatter, cubes, fourths = np.zeros((4, lanes, alternatives))
+        peak = np.full_like(mean, -np.inf)
+        moments = count, mean, scatter, cubes, fourths, peak, -peak, failures
+        return cls(*moments, noise_variance, retries, shape)
 
     def observe(self, lanes: Ints, alternatives: Ints, values: Floats) -> None:
         """Takes in observations, in order. NaN is a failure."""
-        moments = self.count, self.mean, self.scatter, self.peak, self.failures
-        _observe(*moments, lanes, alternatives, values)
+        moments = self.count, self.mean, self.scatter, self.cubes, self.fourths
+        _observe(*moments, self.peak, self.trough, self.failures, lanes, alternatives, values)
 
     @property
     def credit(self) -> Ints:
@@ -53,7 +65,7 @@ class IndependentBelief:
 
     def lane(self, lane: int) -> "IndependentBelief":
         """One lane, as a belief that shares its arrays with this one."""
-        names = "count", "mean", "scatter", "peak", "failures"
+        names = "count", "mean", "scatter", "cubes", "fourths", "peak", "trough", "failures"
         return replace(self, **{name: getattr(self, name)[lane : lane + 1] for name in names})
 
     @property
@@ -89,13 +101,16 @@ def _observe(
     count: Ints,
     mean: Floats,
     scatter: Floats,
+    cubes: Floats,
+    fourths: Floats,
     peak: Floats,
+    trough: Floats,
     failures: Ints,
     lanes: Ints,
     alternatives: Ints,
     values: Floats,
 ) -> None:
-    """Welford's update, which survives a large offset."""
+    """Welford's update, which survives a large offset, and Pébay's (2008) for higher powers."""
     for row in range(len(values)):
         cell, value = (lanes[row], alternatives[row]), values[row]
         if np.isnan(value):
@@ -103,9 +118,15 @@ def _observe(
             continue
         count[cell] += 1
         surprise = value - mean[cell]
-        mean[cell] += surprise / count[cell]
+        n, shift = float(count[cell]), surprise / count[cell]
+        gain = surprise * shift * (n - 1)
+        fourths[cell] += shift * (
+            shift * (gain * (n * n - 3 * n + 3) + 6 * scatter[cell]) - 4 * cubes[cell]
+        )
+        cubes[cell] += shift * (gain * (n - 2) - 3 * scatter[cell])
+        mean[cell] += shift
         scatter[cell] += surprise * (value - mean[cell])
-        peak[cell] = max(peak[cell], value)
+        peak[cell], trough[cell] = max(peak[cell], value), min(trough[cell], value)
 
 
 def _sample_variance(count: Ints, scatter: Floats) -> Floats:

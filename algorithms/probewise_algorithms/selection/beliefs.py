@@ -10,9 +10,11 @@ from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.selection.belief import IndependentBelief
 from probewise_algorithms.selection.constraint import Constraint
 from probewise_algorithms.selection.history import History
-from probewise_algorithms.selection.sample import Sample
+from probewise_algorithms.selection.intervals import mean_intervals
+from probewise_algorithms.selection.sample import Assumption, Bounds, Sample, skewed
+from probewise_algorithms.selection.tail import Tail
 from probewise_algorithms.selection.utility import Utility
-from probewise_algorithms.selection.utility_posterior import UtilityPosterior
+from probewise_algorithms.selection.utility_posterior import UtilityPosterior, central_interval
 
 
 @dataclass(frozen=True)
@@ -23,16 +25,16 @@ class Beliefs:
     """
 
     objective: IndependentBelief
-    # -1 when the objective's values were negated.
-    sign: float = 1.0
     # How many alternatives to choose.
     best: int = 1
-    utility: Utility | None = None
+    # What is compared, if not the mean.
+    utility: Utility | Tail | None = None
     constraints: tuple[Constraint, ...] = ()
     # By column, in the user's own sign.
     outputs: Mapping[str, IndependentBelief] = field(default_factory=dict)
     # Of the objective, where its moments are not enough.
     history: History | None = None
+    common_random_numbers: bool = False
 
     @property
     def rows(self) -> int:
@@ -55,25 +57,72 @@ class Beliefs:
     @functools.cached_property
     def utility_posterior(self) -> UtilityPosterior:
         """Kept between steps, as most of it stays the same."""
-        assert self.utility is not None
+        assert isinstance(self.utility, Utility)
         return UtilityPosterior(self.objective, self.utility)
 
-    def may_hide_rare_outcomes(self) -> bool:
-        """Whether the noise is unknown and no output has varied, so that nothing hints at it."""
-        beliefs = self.objective, *self.outputs.values()
-        return self.objective.noise_variance is None and not any(b.scatter.any() for b in beliefs)
+    def assumptions(self) -> list[Assumption]:
+        """For the objective and for each of `outputs`, what its bounds rest on."""
+        first, *others = (Sample.of(b).assumes for b in (self.objective, *self.outputs.values()))
+        if isinstance(utility := self.utility, Tail):
+            free = not utility.average or self.objective.shape.bounded
+            first = "range" if free else "no rare outcomes"
+        elif utility is not None and utility.bernoulli:
+            first = "range"
+        elif utility is not None and utility.uses_sd and first == "range":
+            first = "no rare outcomes"
+        return [first, *others]
+
+    def undeclared(self) -> list[Sample]:
+        """For one lane, the outputs in which a rare outcome could go unnoticed."""
+        beliefs = zip((self.objective, *self.outputs.values()), self.assumptions(), strict=True)
+        return [Sample.of(belief, 0) for belief, basis in beliefs if basis == "no rare outcomes"]
 
     def estimates(self) -> Floats:
-        """The means, or the utilities at them."""
+        """The means, or the utilities; those are -inf where nothing has been observed."""
         if self.utility is None:
             return self.objective.mean
+        if isinstance(self.utility, Tail):
+            return np.nan_to_num([tail.estimate for tail in self._tails()], nan=-np.inf)
         return self.utility.estimate(Sample.of(self.objective))
 
     def variances(self) -> Floats:
         """Of the estimates, times their counts."""
         if self.utility is None:
             return self.objective.variance
+        if isinstance(self.utility, Tail):
+            errors = np.nan_to_num([(tail.upper - tail.lower) / 4 for tail in self._tails()])
+            return np.where(errors > 0, errors**2 * self.objective.count, self.objective.variance)
         return self.utility.deviation(Sample.of(self.objective)) ** 2
+
+    def interval(self) -> Bounds:
+        """For one lane, the estimates with 95% intervals, as if the counts had been fixed."""
+        sample = Sample.of(self.objective, 0)
+        if isinstance(self.utility, Tail):
+            return self._tails()[0]
+        means = mean_intervals(self.objective)
+        if self.utility is None:
+            return means
+        estimate = np.where(sample.count > 0, self.estimates()[0], np.nan)
+        lower, upper = np.full((2, len(estimate)), np.nan)
+        judged = np.flatnonzero(~np.isnan(means.lower))
+        lower[judged], upper[judged] = central_interval(sample, self.utility, judged)
+        # A posterior doubts a variance of zero, which the estimate takes at its word.
+        below, above = np.maximum(estimate - lower, 0), np.maximum(upper - estimate, 0)
+        # It also takes the output for normal, and a utility may turn a long tail either way.
+        width = 2 / np.sqrt(np.maximum(sample.count, 1))
+        skew = np.maximum(sample.long_tail(-1), sample.long_tail(1)) * (not self.utility.bernoulli)
+        stretch = skewed(width, skew) / width
+        return Bounds(estimate, estimate - stretch * below, estimate + stretch * above)
+
+    def bounds(self, lower_error: float, upper_error: float) -> tuple[Bounds, bool]:
+        """For one lane, confidence sequences on the estimates, and whether they are true bounds."""
+        sample, errors = Sample.of(self.objective, 0), (lower_error, upper_error)
+        if isinstance(self.utility, Tail):
+            assert self.history is not None
+            return self.utility.bounds(self.history[0], sample.shape, *errors), True
+        if self.utility is None:
+            return sample.bounds(*errors), True
+        return self.utility.bounds(sample, *errors)
 
     def slacks(self) -> Floats:
         """The estimated room to spare under each constraint."""
@@ -93,6 +142,19 @@ class Beliefs:
     def feasible(self) -> Bools:
         """Which alternatives meet every constraint by their estimates."""
         return np.all(self.slacks() >= 0, axis=0)
+
+    def _tails(self) -> list[Bounds]:
+        """Per lane. Sorting is costly, so each is kept until its lane has more observations."""
+        assert isinstance(self.utility, Tail) and self.history is not None
+        for lane, total in enumerate(self.objective.count.sum(axis=1).tolist()):
+            if lane not in self._kept or self._kept[lane][0] != total:
+                found = self.utility.interval(self.history[lane], self.objective.shape)
+                self._kept[lane] = total, found
+        return [tail for _, tail in self._kept.values()]
+
+    @functools.cached_property
+    def _kept(self) -> dict[int, tuple[int, Bounds]]:
+        return {}
 
 
 # What a choice maximises, (lanes, alternatives).

@@ -5,8 +5,11 @@ its level. Each is where a mixture of likelihood ratios reaches 1 / error, which
 inequality it ever does with probability at most `error`.
 """
 
+import math
+
 import numpy as np
-from scipy.special import betaln, gammaln, lambertw, ndtr, stdtr, xlog1py, xlogy
+from numba import njit
+from scipy.special import gammaln, lambertw, ndtr, stdtr
 
 from probewise_algorithms.arrays import Floats, Ints
 
@@ -54,23 +57,49 @@ def normal_width(count: Ints, error: float) -> Floats:
     return np.where(count > 0, width, np.inf)
 
 
-def bernoulli_upper(count: Ints, mean: Floats, error: float) -> Floats:
-    """An upper bound on a probability, by the uniform mixture of Robbins (1970).
+def positive_lower(count: Ints, mean: Floats, scatter: Floats, error: float) -> Floats:
+    """A lower bound on the mean of values that are never negative, whatever their distribution.
 
-    A lower bound is `1 - bernoulli_upper(count, 1 - mean, error)`.
+    To test a mean m, bet a share c of one's capital on each X / m, as in Waudby-Smith and Ramdas
+    (2024), with c uniform on (0, 1). Among samples with this mean and scatter, the product of the
+    1 - c + c X / m is least for one that holds only 0 and b = sum(X^2) / sum(X), because the
+    logarithm has a positive third derivative. There it is a ratio of Bernoulli likelihoods, so
+    the moments suffice, and nothing is given away on 0/1 outputs.
     """
-    inside = np.clip(mean, 0.0, 1.0)
-    ones, zeros = count * inside, count * (1 - inside)
-    floor = betaln(ones + 1, zeros + 1) + np.log(error)
-    outside = np.ones_like(inside)
-    for _ in range(_BISECTIONS):
-        middle = (inside + outside) / 2
-        plausible = xlogy(ones, middle) + xlog1py(zeros, -middle) > floor
-        inside, outside = np.where(plausible, middle, inside), np.where(plausible, outside, middle)
-    return outside
+    mean = np.maximum(mean, 0.0)
+    top = mean + np.divide(scatter, count * mean, out=np.zeros_like(mean), where=count * mean > 0)
+    share = np.divide(mean, top, out=np.zeros_like(mean), where=top > 0)
+    return top * bernoulli_lower(count, share, error)
 
 
-def deviation_range(count: Ints, error: float) -> tuple[Floats, Floats]:
+def bernoulli_lower(count: Ints, share: Floats, error: float) -> Floats:
+    """A lower bound on a probability, by the one-sided uniform mixture of Robbins (1970)."""
+    return _bernoulli_lower(np.ravel(count), np.ravel(share), error).reshape(np.shape(share))
+
+
+@njit(cache=True)
+def _bernoulli_lower(count: Ints, share: Floats, error: float) -> Floats:
+    lower = np.zeros(len(count))
+    for i in range(len(count)):
+        if not count[i] or share[i] <= 0:
+            continue
+        a, b = count[i] * share[i] + 1, count[i] * (1 - share[i]) + 1
+        whole = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+        centre = a / (a + b)
+        peak, plausible = a * math.log(centre) + b * math.log1p(-centre), min(centre, share[i])
+        for _ in range(_BISECTIONS):
+            p = (lower[i] + plausible) / 2
+            fit = a * math.log(p) + b * math.log1p(-p)
+            # Chernoff's bound on the part of the Beta integral that lies below p.
+            above = -math.expm1(fit - peak)
+            if above > 0 and whole + math.log(above * p * error) >= fit:
+                lower[i] = p
+            else:
+                plausible = p
+    return lower
+
+
+def deviation_range(count: Ints | Floats, error: float) -> tuple[Floats, Floats]:
     """Two-sided bounds on a normal standard deviation, as multiples of the sample's.
 
     The scatter W sigma^2 grows by independent chi-squares. Mixing their likelihood ratio over

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from probewise_algorithms.arrays import Floats
+from probewise_algorithms.selection.shape import UNDECLARED, Shape
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Constraint:
     sign: float
     limit: float
     tolerance: float
+    shape: Shape = UNDECLARED
 
     def __str__(self) -> str:
         return f"{self.output} at {'least' if self.sign > 0 else 'most'} {self.limit:g}"

@@ -14,26 +14,25 @@ which is the triangle's edge. A poor choice must cover the best, so one of k - 1
 The triangle is slow to dismiss a rival that is many tolerances behind, so half of the error goes
 to a confidence sequence on the same differences, and the lower of the two bounds counts.
 
-Under common random numbers differences are often far from normal: two stock levels differ by a
-fixed holding cost until the day that one runs out. So the variance allows for one such parting
-that has not been seen yet. That only widens the bounds, and the proof stands.
+That is for normal outputs. Unless they are declared so, the bounds also allow for the skew of the
+differences and for one large difference that has not been seen yet, which only widens them. With
+a declared range the bound is one that holds for any distribution.
 """
 
 import numpy as np
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.selection.beliefs import Beliefs
-from probewise_algorithms.selection.confidence import student_width
-from probewise_algorithms.selection.pairs import Pairs, moments
-from probewise_algorithms.selection.sample import Sample, stretched
+from probewise_algorithms.selection.confidence import positive_lower, student_width
+from probewise_algorithms.selection.pairs import Pairs, unseen_parting
+from probewise_algorithms.selection.sample import Sample, skewed, stretched
+from probewise_algorithms.selection.shape import Shape
 from probewise_algorithms.selection.verdict import Verdict
 
 _GROWTH = 1.15
 # The triangle takes its variance from this many replications, and counts only beyond them. With
 # fewer it is far wider than the confidence sequence.
 _VARIANCE_STAGE = 60
-# The size of the unseen parting, in standard deviations of the noise that pairing has cancelled.
-_PARTING = 2.0
 
 
 def kim_nelson(
@@ -84,22 +83,29 @@ def _upper_bounds(
     """Bounds on how far each alternative's mean is above the leader's."""
     size = len(sample.count)
     alternative, replication, difference = pairs.against(leader)
-    count, mean, scatter = moments(alternative, difference, size)
-    early = replication < _VARIANCE_STAGE
-    early_count, _, early_scatter = moments(alternative[early], difference[early], size)
+    differences = Sample.of_values(alternative, difference, size, Shape(normal=sample.shape.normal))
+    count, mean, scatter = differences.count, differences.mean, differences.scatter
+    if sample.assumes == "range":
+        span = sample.shape.high - sample.shape.low
+        return span - positive_lower(count, span - mean, scatter, error)
 
-    variance = sample.cautious_sd() ** 2
-    unpaired, freedom = variance + variance[leader], np.maximum(count - 1, 1)
-    cancelled = np.maximum(unpaired - scatter / freedom, 0)
-    # Normal outputs never tie. Two designs that have may part by a whole unit of a 0/1 output.
     tied = np.bincount(alternative[difference == 0], minlength=size) > 0
-    after_tie = tied * np.maximum(unpaired, float(sample.binary()))
-    cautious = (scatter + np.maximum(_PARTING**2 * cancelled, after_tie)) / freedom
+    unseen = unseen_parting(differences, tied, sample, leader)
+    cautious = (scatter + unseen) / np.maximum(count - 1, 1)
+    width = student_width(count, error / 2)
+    longer = skewed(width, differences.long_tail(1))
+    curve = stretched(longer, np.sqrt(cautious))
 
-    curve = stretched(student_width(count, error / 2), np.sqrt(cautious))
-    early_freedom = np.maximum(early_count - 1, 1)
-    eta = ((error / 2) ** (-2 / early_freedom) - 1) / 2
-    height = eta * np.maximum(early_scatter, early_freedom * cautious) / tolerance
+    in_stage = replication < _VARIANCE_STAGE
+    early = Sample.of_values(alternative[in_stage], difference[in_stage], size)
+    usable = ~tied & (early.count >= 2) & (count > early.count) & (width < np.inf)
+    freedom = np.maximum(early.count - 1, 1)
+    eta = ((error / 2) ** (-2 / freedom) - 1) / 2
+    stretch = np.divide(longer, width, out=np.ones(size), where=usable)
+    height = eta * np.maximum(early.scatter, freedom * cautious) * stretch**2 / tolerance
     triangle = height / np.maximum(count, 1) + tolerance / 2
-    usable = ~tied & (early_count >= 2) & (count > early_count)
+    if not sample.shape.normal:
+        # The leader may have had a very bad result since a rival last ran.
+        flattered = sample.mean - mean - sample.mean[leader]
+        mean = mean + np.maximum(flattered, 0) * (count == sample.count)
     return mean + np.minimum(curve, np.where(usable, triangle, np.inf))

@@ -1,6 +1,7 @@
 """Procedures that look at their data only when a round is complete."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numba import njit
@@ -27,7 +28,8 @@ class Rounds:
     """Calls a procedure at the end of each lane's rounds, however observations are batched.
 
     If the procedure `allocates`, its rounds are the trials that are `owed`. If not, it only
-    watches another policy's trials for the moment to stop. A guarantee, once reached, stands.
+    watches another policy's trials for the moment to stop. A guarantee has a `confidence`, and
+    stands once it is reached.
 
     Results that come before they are owed wait for their round, so a procedure judges the same
     data whichever trials finish first.
@@ -41,10 +43,10 @@ class Rounds:
         budget: int | None,
         *,
         allocates: bool,
-        guarantees: bool,
+        confidence: float | None,
     ) -> None:
         self._beliefs, self._procedure, self._first_stage = beliefs, procedure, first_stage
-        self.allocates, self._guarantees = allocates, guarantees
+        self.allocates, self._confidence = allocates, confidence
         lanes, size = beliefs.objective.count.shape
         self._lanes = [beliefs.lane(lane) for lane in range(lanes)]
         self.verdicts: list[Verdict | None] = [None] * lanes
@@ -78,9 +80,8 @@ class Rounds:
     def observe(self, lanes: Ints, alternatives: Ints, values: Floats, imported: Bools) -> None:
         """`Beliefs.observe`, pausing whenever a round ends. `imported` ones cost no budget."""
         states = np.r_[np.full(len(self._early[0]), _EARLY), np.where(imported, _IMPORTED, _NEW)]
-        lanes, alternatives, values = map(
-            np.hstack, zip(self._early, (lanes, alternatives, values), strict=True)
-        )
+        lanes, alternatives = np.r_[self._early[0], lanes], np.r_[self._early[1], alternatives]
+        values = np.hstack([self._early[2], values])
         while len(lanes):
             rounds = self.owed, self._length, self.remaining, self.allocates & ~self.over
             credit, failed = self._beliefs.objective.credit, np.isnan(values[0])
@@ -100,7 +101,9 @@ class Rounds:
         beliefs, remaining = self._lanes[lane], int(self.remaining[lane])
         count, available = beliefs.objective.count[0], beliefs.objective.available[0]
         stage, too_early = self._first_stage, False
-        if self._guarantees and beliefs.may_hide_rare_outcomes():
+        undeclared = [] if self._confidence is None else beliefs.undeclared()
+        varied = any(b.scatter.any() for b in (beliefs.objective, *beliefs.outputs.values()))
+        if undeclared and not varied:
             stage = max(stage, _STAGE_WITHOUT_VARIATION)
             too_early = count.sum() < stage * available.sum()
         # Failures leave gaps in the first stage, which are filled before anything is dropped.
@@ -108,11 +111,24 @@ class Rounds:
         filling = (self.allocates or too_early) and extra.any() and remaining > 0
         if not filling and count[available].any():
             verdict = self._procedure(beliefs, self.verdicts[lane], max(remaining, 0))
+            if undeclared and self._confidence is not None:
+                fewest = np.max([sample.fewest(self._confidence) for sample in undeclared], axis=0)
+                verdict = _not_too_soon(verdict, fewest - count)
             extra, self.verdicts[lane] = verdict.extra, verdict
         self.over[lane] = not extra.any()
         self.owed[lane], self._in_round[lane] = extra * self.allocates, extra > 0
         length = extra.sum() if self.allocates else int(count.sum() * _WATCH_EVERY) + 1
         self._length[lane] = _ENDLESS if self.over[lane] else length
+
+
+def _not_too_soon(verdict: Verdict, lacking: Ints) -> Verdict:
+    """No guarantee for a choice that has not had the trials to show a rare outcome."""
+    extra = np.zeros_like(lacking)
+    extra[verdict.chosen] = np.maximum(lacking[verdict.chosen], 0)
+    if not extra.any():
+        return verdict
+    extra = extra if verdict.certified else verdict.extra
+    return replace(verdict, extra=extra, shortfall=np.inf, certified=False)
 
 
 @njit(cache=True)

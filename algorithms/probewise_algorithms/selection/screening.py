@@ -13,6 +13,7 @@ of alternatives, which is why a poor one is dismissed after few replications.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit
@@ -32,19 +33,17 @@ def screening(
     confidence: float, tolerance: float, beliefs: Beliefs, last: Verdict | None, remaining: int
 ) -> Verdict:
     """The procedure."""
-    sample, keep, constraints = Sample.of(beliefs.objective, 0), beliefs.best, beliefs.constraints
-    half, size = (1 - confidence) / 2 / (1 + len(constraints)), len(sample.count)
+    count, keep, constraints = beliefs.objective.count[0], beliefs.best, beliefs.constraints
+    half, size = (1 - confidence) / 2 / (1 + len(constraints)), len(count)
     # Under constraints an alternative that is infeasible may be any of them.
     errors = half / (size if constraints else max(size - keep, 1)), half / keep
-    if beliefs.utility is None:
-        value = sample.bounds(*errors, beliefs.sign)
-    else:
-        value = beliefs.utility.bounds(sample, *errors)
+    value, proven = beliefs.bounds(*errors)
     slacks = []
     for c in constraints:
         bounds = Sample.of(beliefs.outputs[c.column], 0).bounds(*errors[:: int(c.sign)])
         slacks.append((bounds.affine(c.sign, -c.sign * c.limit), c.tolerance))
-    return screen(value, slacks, sample.count, beliefs.objective.available[0], keep, tolerance)
+    verdict = screen(value, slacks, count, beliefs.objective.available[0], keep, tolerance)
+    return replace(verdict, proven=proven)
 
 
 def screen(

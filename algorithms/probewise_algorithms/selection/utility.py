@@ -6,15 +6,16 @@ Nothing here needs a derivative.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
 
-from probewise_algorithms.arrays import Floats, Ints
+from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.errors import InputError
-from probewise_algorithms.selection.confidence import bernoulli_upper, deviation_range
+from probewise_algorithms.selection.confidence import deviation_range
 from probewise_algorithms.selection.sample import Bounds, Sample, stretched
+from probewise_algorithms.selection.shape import Shape
 
 # (alternative (cells,), mean (cells, points), sd (cells, points)) -> (cells, points)
 Formula = Callable[[Ints, Floats, Floats], Floats]
@@ -27,9 +28,9 @@ _MEAN_AXIS, _SD_AXIS = (
     axis.ravel() for axis in np.meshgrid(np.linspace(-5.5, 5.5, 23), np.linspace(-5, 6, 12))
 )
 # Where the utility is tried between the bounds of the mean and of the standard deviation.
-_ACROSS_MEAN, _ACROSS_SD = (
-    axis.ravel() for axis in np.meshgrid(np.linspace(0, 1, 17), np.linspace(0, 1, 3))
-)
+_ACROSS_MEAN, _ACROSS_SD = np.linspace(0, 1, 33), np.linspace(0, 1, 3)
+# How often that grid closes in on a peak or a trough.
+_ZOOMS = 3
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Utility:
     uses_sd: bool
     # Names an alternative in a message.
     name: Callable[[int], str] = str
+    # The means at which it turns, if it is known to be monotone between them and in the sd.
+    turns: tuple[float, ...] | None = None
 
     def at(self, alternative: Ints, mean: Floats, sd: Floats) -> Floats:
         """The utility at one mean and standard deviation per cell, where it must be finite."""
@@ -119,38 +122,54 @@ class Utility:
         weights = np.take_along_axis(weights, order, 1) / weights.sum(1, keepdims=True)
         return np.take_along_axis(values, order, 1), weights
 
-    def bounds(self, sample: Sample, lower_error: float, upper_error: float) -> Bounds:
-        """Confidence sequences for one lane: the utility's range over those of its parameters.
+    def bounds(self, sample: Sample, lower_error: float, upper_error: float) -> tuple[Bounds, bool]:
+        """Confidence sequences for one lane, and whether they are true bounds.
 
-        The range is exact for a utility that is monotone in each, and from a grid otherwise.
+        They are the utility's range over the bounds of its parameters. For a function whose turns
+        are unknown that is a true bound only if it rises or falls steadily wherever it was tried.
         """
-        estimate = self.estimate(sample)
-        lower = np.fmin.reduce(self._over_region(sample, lower_error, -np.inf), axis=1)
-        upper = np.fmax.reduce(self._over_region(sample, upper_error, np.inf), axis=1)
-        estimate = np.where(sample.count > 0, estimate, 0.0)
-        return Bounds(estimate, np.fmin(lower, estimate), np.fmax(upper, estimate))
-
-    def _over_region(self, sample: Sample, error: float, unbounded: float) -> Floats:
-        low_sd, high_sd = sample.sd(), possible_sd(sample)
         if self.bernoulli:
-            share = np.abs(sample.mean)
-            low = self.sign * (1 - bernoulli_upper(sample.count, 1 - share, error))
-            high = self.sign * bernoulli_upper(sample.count, share, error)
-        else:
-            if self.uses_sd and sample.noise_sd is None:
-                error /= 2
-                least, most = deviation_range(sample.count, error)
-                low_sd, high_sd = least * low_sd, stretched(most, high_sd)
-            margin = sample.margin(error / 2)
-            low, high = sample.mean - margin, sample.mean + margin
-        cells = np.flatnonzero(np.isfinite(low) & np.isfinite(high_sd))
-        values = np.full((len(low), len(_ACROSS_MEAN)), unbounded)
-        values[cells] = self._on(
-            cells,
-            low[cells, None] + (high - low)[cells, None] * _ACROSS_MEAN,
-            low_sd[cells, None] + (high_sd - low_sd)[cells, None] * _ACROSS_SD,
+            sample = replace(sample, shape=Shape(0, 1).times(self.sign))
+        estimate = np.where(sample.count > 0, self.estimate(sample), 0.0)
+        (lower, proven), (upper, also) = (
+            self._extreme(sample, error, side)
+            for error, side in ((lower_error, -1), (upper_error, 1))
         )
-        return values
+        return Bounds(estimate, np.fmin(lower, estimate), np.fmax(upper, estimate)), proven and also
+
+    def _extreme(self, sample: Sample, error: float, side: int) -> tuple[Floats, bool]:
+        low_sd, high_sd = sample.sd(), possible_sd(sample)
+        if self.uses_sd and sample.noise_sd is None and not self.bernoulli:
+            error /= 2
+            least, most = deviation_range(sample.normal_count(), error)
+            low_sd, high_sd = least * low_sd, stretched(most, high_sd)
+        means = sample.bounds(error / 2, error / 2)
+        cells = np.flatnonzero(np.isfinite(means.upper - means.lower) & np.isfinite(high_sd))
+        low, high = means.lower[cells, None], means.upper[cells, None]
+        sds = low_sd[cells, None] + (high_sd - low_sd)[cells, None] * _ACROSS_SD
+
+        def on(grid: Floats) -> Floats:
+            """(cells, means, standard deviations)."""
+            mean, sd = np.broadcast_arrays(grid[..., None], sds[:, None, : 1 + 2 * self.uses_sd])
+            flat = len(cells), mean.shape[1] * mean.shape[2]
+            return side * self._on(cells, mean.reshape(flat), sd.reshape(flat)).reshape(mean.shape)
+
+        if self.turns is None:
+            grid = low + (high - low) * _ACROSS_MEAN
+        else:
+            grid = np.clip(np.r_[-np.inf, self.sign * np.array(self.turns), np.inf], low, high)
+        values = on(grid)
+        proven = self.turns is not None or _is_steady(values, (high > low)[:, 0])
+        extreme = np.full(len(sample.count), np.inf)
+        extreme[cells] = np.fmax.reduce(values, axis=(1, 2))
+        for _ in range(0 if proven else _ZOOMS):
+            best = np.nan_to_num(values, nan=-np.inf).max(axis=2).argmax(axis=1)[:, None]
+            around = np.take_along_axis(
+                grid, np.clip(np.c_[best - 1, best + 1], 0, grid.shape[1] - 1), 1
+            )
+            values = on(grid := around[:, :1] + np.diff(around) * _ACROSS_MEAN)
+            extreme[cells] = np.fmax(extreme[cells], np.fmax.reduce(values, axis=(1, 2)))
+        return side * extreme, proven
 
     def _on(self, alternative: Ints, mean: Floats, sd: Floats) -> Floats:
         mean = self.sign * mean
@@ -159,6 +178,14 @@ class Utility:
             sd = np.sqrt(mean * (1 - mean))
         with np.errstate(all="ignore"):
             return self.sign * self.function(alternative, mean, sd)
+
+
+def _is_steady(values: Floats, uncertain: Bools) -> bool:
+    """Whether each cell's grid is monotone along both axes. A flat one may hide a narrow peak."""
+    with np.errstate(invalid="ignore"):
+        steps = [np.diff(values, axis=axis) for axis in (1, 2)]
+    rises, falls = (np.array([(side * s > 0).any(axis=(1, 2)) for s in steps]) for side in (1, -1))
+    return not (rises & falls).any() and bool((rises | falls)[:, uncertain].any(axis=0).all())
 
 
 def possible_sd(sample: Sample) -> Floats:

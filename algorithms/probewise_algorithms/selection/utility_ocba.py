@@ -9,25 +9,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from probewise_algorithms.arrays import Floats
 from probewise_algorithms.selection.allocation import Step
 from probewise_algorithms.selection.ocba import most_starving
-from probewise_algorithms.selection.sample import Sample
-from probewise_algorithms.selection.utility import Utility
 
 
-def utility_ocba(step: Step, sample: Sample, utility: Utility) -> None:
-    """The rule."""
-    most_starving(on_utility(step, sample, utility))
+def utility_ocba(step: Step, utility: Floats, deviation: Floats) -> None:
+    """The rule, given each plug-in utility and its v."""
+    most_starving(on_utility(step, utility, deviation))
 
 
-def on_utility(step: Step, sample: Sample, utility: Utility) -> Step:
-    """The step with plug-in utilities in place of means."""
-    deviation = utility.deviation(sample)
+def on_utility(step: Step, utility: Floats, deviation: Floats) -> Step:
+    """The step with utilities in place of means."""
     # Rules are free of scale, utilities may be huge, and a flat one has v = 0.
     scale = deviation.max(axis=1, keepdims=True)
     scale[scale == 0] = 1.0
     return replace(
         step,
-        mean=np.where(sample.count > 0, utility.estimate(sample) / scale, 0.0),
+        mean=np.where(step.count > 0, utility / scale, 0.0),
         variance=np.maximum(deviation / scale, 1e-30) ** 2,
     )

@@ -47,12 +47,14 @@ class UtilityPosterior:
 
 def central_interval(sample: Sample, utility: Utility, alternatives: Ints) -> tuple[Floats, Floats]:
     """The ends of the 95% posterior interval of some observed alternatives of one lane."""
-    ends, sd = np.empty((2, len(alternatives))), possible_sd(sample)
+    ends, sd, count = np.empty((2, len(alternatives))), possible_sd(sample), sample.count
+    if utility.uses_sd and not utility.bernoulli:
+        count = np.minimum(np.ceil(sample.normal_count()), count).astype(np.int64)
     for start in range(0, len(alternatives), _CELLS_AT_ONCE):
         part = slice(start, start + _CELLS_AT_ONCE)
         cells = alternatives[part]
         grid = utility.posterior(
-            cells, sample.count[cells], sample.mean[cells], sd[cells], sample.noise_sd is not None
+            cells, count[cells], sample.mean[cells], sd[cells], sample.noise_sd is not None
         )
         ends[:, part] = quantiles(*grid, 0.025), quantiles(*grid, 0.975)
     return ends[0], ends[1]

@@ -18,3 +18,5 @@ class Verdict:
     # With the stated confidence the choice is no further than this behind the best.
     shortfall: float = float("inf")
     certified: bool = False
+    # False when the bounds behind it were found by search, and so are no guarantee.
+    proven: bool = True

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from probewise._core.rows import Rows
+from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.selection.constraint import Constraint as Constraint
+from probewise_algorithms.selection.shape import UNDECLARED, Shape
+from probewise_algorithms.selection.tail import Tail
 from probewise_algorithms.selection.utility import Utility
 
 
@@ -24,11 +27,11 @@ class Outcomes:
     objective: str | None = None
     best: int = 1
     constraints: tuple[Constraint, ...] = ()
-    utility: Utility | None = None
+    utility: Utility | Tail | None = None
     # What is compared, in words.
     measure: str = "mean"
-    # Whether it reads a tail off the mean and the standard deviation.
-    normal_tail: bool = False
+    # Of the objective, in the user's sign.
+    shape: Shape = UNDECLARED
 
     @property
     def outputs(self) -> list[str]:
@@ -36,8 +39,11 @@ class Outcomes:
         return list(dict.fromkeys(constraint.output for constraint in self.constraints))
 
     def check_outputs(self, successes: Rows, *, told: bool = False) -> None:
-        """Refuses results that lack a constrained output. A person may not leave one blank."""
-        for constraint in self.constraints if len(successes) else ():
+        """Refuses results that lack an output or leave its range. A person may leave no blank."""
+        if not len(successes):
+            return
+        _check_range(successes["value"], self.shape, "problem")
+        for constraint in self.constraints:
             place = f"problem.constraints.{constraint.output}"
             if constraint.column not in successes:
                 found = [name[2:] for name in successes.columns if name.startswith("y.")]
@@ -47,3 +53,14 @@ class Outcomes:
                 )
             if told and np.isnan(successes[constraint.column]).any():
                 raise InputError(f"{place}: the result needs a finite number for this output")
+            _check_range(successes[constraint.column], constraint.shape, place)
+
+
+def _check_range(values: Floats, shape: Shape, place: str) -> None:
+    # A sum of shares can pass 1 by a rounding error.
+    rounding = 1e-12 * abs(values)
+    if len(outside := values[(values + rounding < shape.low) | (values - rounding > shape.high)]):
+        raise InputError(
+            f"{place}.range: a result is {outside[0]:g}, outside {shape.low:g} to {shape.high:g}. "
+            "If it is right, widen the range and go on with --revise"
+        )

@@ -13,7 +13,6 @@ from probewise_algorithms.selection.expected_improvement import (
     log_improvement,
 )
 from probewise_algorithms.selection.knowledge_gradient import knowledge_gradient, log_value
-from probewise_algorithms.selection.posterior import Posterior
 from probewise_algorithms.selection.top_two import top_two
 
 RULES = [equal, ocba.most_starving, ocba.batched, knowledge_gradient, expected_improvement, top_two]
@@ -104,15 +103,3 @@ def test_any_history_gets_exactly_the_trials_wanted(rule, samples, wanted):
     assert belief.available[0, alternatives].all()
     assert len(set(zip(alternatives, replications, strict=True))) == len(alternatives)
     assert all(n >= len(samples[i]) for i, n in zip(alternatives, replications, strict=True))
-
-
-def test_the_probability_of_being_best_matches_simulation():
-    rng = np.random.default_rng(1)
-    samples = [rng.normal(mean, sd, n) for mean, sd, n in [(1, 1, 30), (0.8, 2, 6), (0.7, 0.5, 12)]]
-    draws = np.array(
-        [s.mean() + stats.sem(s) * rng.standard_t(len(s) - 1, 400_000) for s in samples]
-    )
-    posterior = Posterior.of(belief_of(samples), 0)
-    assert posterior.probability_best(0) == pytest.approx(np.mean(draws.argmax(0) == 0), abs=0.004)
-    low, high = stats.t.interval(0.95, 5, scale=stats.sem(samples[1]))
-    assert posterior.half_width()[1] == pytest.approx((high - low) / 2)

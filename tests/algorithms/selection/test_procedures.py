@@ -127,12 +127,6 @@ def test_pending_trials_are_not_handed_out_again():
     assert hand_out(owed, pending, np.array([3, 99])).tolist() == [[3, 0, 0], [4, 0, 0]]
 
 
-def test_designs_that_always_tie_are_equally_likely_to_be_best():
-    pairs = Pairs(5)
-    pairs.add(np.tile(np.arange(5), 3), np.repeat([1.0, 4.0, 2.0], 5))
-    assert pairs.probability_best(2, np.arange(5) < 4) == pytest.approx(1 / 4)
-
-
 @pytest.mark.parametrize("procedure", [kim_nelson, screening])
 def test_running_ahead_keeps_workers_busy_and_does_not_change_the_verdict(procedure):
     rng = np.random.default_rng(4)
@@ -141,7 +135,7 @@ def test_running_ahead_keeps_workers_busy_and_does_not_change_the_verdict(proced
     def verdict(workers, ahead):
         beliefs = Beliefs(IndependentBelief.empty(1, 4), history=History(1, 4))
         judge = partial(procedure, 0.95, 0.2)
-        rounds = Rounds(beliefs, judge, 10, None, allocates=True, guarantees=True)
+        rounds = Rounds(beliefs, judge, 10, None, allocates=True, confidence=0.95)
         out, arrived = np.zeros((1, 4), np.int64), np.zeros(4, np.int64)
         while not rounds.over[0]:
             idle = workers - out.sum(axis=1)

@@ -56,7 +56,8 @@ def test_utility_ocba_reaches_the_shares_of_the_theorem():
     mean, count = np.array([[0.95, 0.9, 0.8, 0.7]]), np.full((1, 4), 2)
     everything, wanted = np.ones((1, 4), bool), np.array([100_000])
     step = Step(mean, np.ones((1, 4)), True, count, count.copy(), everything, wanted, None)
-    utility_ocba(step, Sample(count, mean, 0 * mean, 1.0), GROWTH)
+    sample = Sample(count, mean, 0 * mean, 1.0)
+    utility_ocba(step, GROWTH.estimate(sample), GROWTH.deviation(sample))
     value = np.exp(10 * mean[0] - 10)
     v, rivals = 10 * value, (10 * value[1:] / (value[0] - value[1:])) ** 2
     shares = np.append(v[0] * np.sqrt((rivals**2 / v[1:] ** 2).sum()), rivals)
@@ -115,7 +116,7 @@ def test_bounds_on_a_quantile_cover_it_and_close_in():
     for count in (5, 20, 100, 500, 2000):
         part = -draws[:, :count]
         sample = Sample(np.full(400, count), part.mean(axis=1), part.var(axis=1) * count)
-        bounds = LOW_QUANTILE.bounds(sample, 0.025, 0.025)
+        bounds, _ = LOW_QUANTILE.bounds(sample, 0.025, 0.025)
         missed |= (bounds.lower > truth) | (bounds.upper < truth)
     assert missed.mean() <= 0.05
     assert (bounds.upper - bounds.lower).max() < 0.8

@@ -7,7 +7,12 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from probewise._core.contract import Method
-from probewise._kinds.select.learner import Algorithm, IndependentLearner, InformedRule
+from probewise._kinds.select.learner import (
+    Algorithm,
+    IndependentLearner,
+    InformedRule,
+    keeps_history,
+)
 from probewise._kinds.select.spectral import Spectral
 from probewise._problem.source import FixedTruth
 from probewise._problem.statement import Statement
@@ -21,11 +26,15 @@ from probewise_algorithms.selection.boundary import boundary
 from probewise_algorithms.selection.equal import equal
 from probewise_algorithms.selection.expected_improvement import expected_improvement
 from probewise_algorithms.selection.knowledge_gradient import knowledge_gradient
+from probewise_algorithms.selection.tail import Tail
 from probewise_algorithms.selection.top_two import top_two
+from probewise_algorithms.selection.utility_ocba import on_utility
 from probewise_algorithms.selection.utility_top_two import utility_top_two
 
 # Lanes times alternatives. Beyond this a cohort's arrays fall out of the processor's cache.
 _CELLS_PER_COHORT = 25_000
+# Observations, where a cohort keeps them all.
+_MOST_KEPT = 4_000_000
 # The posterior of a utility takes some 5 kB for each.
 MOST_POSTERIORS = 5000
 
@@ -33,7 +42,10 @@ MOST_POSTERIORS = 5000
 def lanes_for(setup: Statement) -> int:
     """How many repeats to step together."""
     cells = _CELLS_PER_COHORT if setup.outcomes.utility is None else MOST_POSTERIORS
-    return max(cells // len(setup.alternatives), 1)
+    lanes = cells // len(setup.alternatives)
+    if keeps_history(setup):
+        lanes = min(lanes, _MOST_KEPT // (setup.budget or _MOST_KEPT // 64))
+    return max(lanes, 1)
 
 
 def check_posteriors_fit(setup: Statement) -> None:
@@ -106,6 +118,13 @@ def on_means(rule: Rule) -> InformedRule:
     return lambda _, step: rule(step)
 
 
+def on_estimates(rule: Rule) -> InformedRule:
+    """A rule for means, applied to estimates of a utility as if they were normal."""
+    return lambda beliefs, step: rule(
+        on_utility(step, beliefs.estimates(), np.sqrt(beliefs.variances()))
+    )
+
+
 class Equal(Allocation):
     """Equal allocation."""
 
@@ -159,6 +178,8 @@ class TopTwo(Allocation):
     def algorithm(self, setup: Statement, first_stage: int) -> Algorithm:
         if setup.outcomes.utility is None:
             return Algorithm(first_stage, on_means(partial(top_two, beta=self.beta)))
+        if isinstance(setup.outcomes.utility, Tail):
+            return Algorithm(first_stage, on_estimates(partial(top_two, beta=self.beta)))
         check_posteriors_fit(setup)
         return Algorithm(first_stage, self._on_utility, score=_posterior_medians)
 

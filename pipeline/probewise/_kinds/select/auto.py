@@ -74,6 +74,8 @@ def _for_a_guarantee(setup: Statement) -> tuple[Allocation, str]:
         return Screening(), f"screening, because its guarantee extends to {' and '.join(others)}"
     if setup.common_random_numbers and size <= _FEW_WITH_COMMON_NUMBERS:
         return KimNelson(), "kim-nelson, because common random numbers cancel in its differences"
+    if setup.outcomes.shape.bounded:
+        return Screening(), "screening, because a range bounds one design better than a difference"
     if setup.noise_variance is not None:
         return Screening(), "screening, because it spends no trials on estimating known noise"
     if size <= _FEW:
@@ -85,12 +87,12 @@ def _for_a_budget(setup: Statement) -> tuple[Allocation, str]:
     outcomes, size, budget = setup.outcomes, len(setup.alternatives), setup.budget
     if budget is not None and size > _MANY:
         return Elimination(), f"elimination, because it takes {size:,} alternatives in a few rounds"
-    tight = budget is not None and budget <= _TIGHT * size
     # Rounds would keep someone who answers by hand waiting for the last result of each.
-    if tight and setup.problem is not None and not (outcomes.utility or outcomes.constraints):
-        if size > _FEW:
+    if budget is not None and setup.problem is not None:
+        plain = not (outcomes.utility or outcomes.constraints)
+        if plain and size > _FEW and budget <= _TIGHT * size:
             return Elimination(), f"elimination, because the budget is tight for {size:,} designs"
-        if setup.common_random_numbers:
+        if setup.common_random_numbers and (plain or budget >= _TIGHT * size):
             return Elimination(), "elimination, because its equal counts cancel common noise"
     if budget is not None and budget <= 2 * size and setup.noise_variance is None:
         return Equal(), "equal, because the budget is too small to estimate variances and use them"

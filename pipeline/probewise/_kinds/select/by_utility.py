@@ -1,14 +1,17 @@
 """The two policies of Sun (2019), chapter 3, for a study with `problem.utility`."""
 
-from probewise._kinds.select.allocations import Allocation, check_posteriors_fit
+import numpy as np
+
+from probewise._kinds.select.allocations import Allocation, check_posteriors_fit, on_estimates
 from probewise._kinds.select.learner import Algorithm
 from probewise._problem.statement import Statement
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.selection.allocation import Step
 from probewise_algorithms.selection.beliefs import Beliefs
+from probewise_algorithms.selection.expected_improvement import expected_improvement
 from probewise_algorithms.selection.expected_utility_improvement import expected_utility_improvement
-from probewise_algorithms.selection.sample import Sample
+from probewise_algorithms.selection.tail import Tail
 from probewise_algorithms.selection.utility_ocba import utility_ocba
 
 
@@ -29,6 +32,8 @@ class UtilityImprovement(Allocation):
 
     def algorithm(self, setup: Statement, first_stage: int) -> Algorithm:
         _require_utility(setup, "ei")
+        if isinstance(setup.outcomes.utility, Tail):
+            return Algorithm(first_stage, on_estimates(expected_improvement))
         check_posteriors_fit(setup)
         return Algorithm(first_stage, _most_improvement, score=_posterior_means)
 
@@ -39,8 +44,7 @@ def _require_utility(setup: Statement, twin: str) -> None:
 
 
 def _most_starving(beliefs: Beliefs, step: Step) -> None:
-    assert beliefs.utility is not None
-    utility_ocba(step, Sample.of(beliefs.objective), beliefs.utility)
+    utility_ocba(step, beliefs.estimates(), np.sqrt(beliefs.variances()))
 
 
 def _most_improvement(beliefs: Beliefs, step: Step) -> None:

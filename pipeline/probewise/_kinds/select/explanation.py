@@ -1,25 +1,27 @@
 """One repeat's choice in words, and the table of all its alternatives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from probewise._core.rows import Rows
-from probewise._kinds.select.scoring import choice_details, with_interval
+from probewise._kinds.select.guarantee import Guarantee, named
 from probewise._kinds.select.spectral import SpectralIndex
 from probewise._problem.statement import Statement
-from probewise._report.words import number, point
+from probewise._report.words import number
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.selection.belief import IndependentBelief
 from probewise_algorithms.selection.beliefs import Beliefs, Score
-from probewise_algorithms.selection.posterior import Posterior
-from probewise_algorithms.selection.sample import Sample
-from probewise_algorithms.selection.utility_posterior import central_interval
+from probewise_algorithms.selection.estimates import Estimates
+from probewise_algorithms.selection.intervals import mean_intervals
+from probewise_algorithms.selection.sample import Bounds, Sample
+from probewise_algorithms.selection.shape import UNDECLARED
+from probewise_algorithms.selection.tail import Tail
 from probewise_algorithms.selection.verdict import Verdict
 
-_MOST_NAMED = 5
-_MOST_IN_SUMMARY = 100
+_FAIRLY_TRIED = 5
 
 
 @dataclass(frozen=True)
@@ -40,22 +42,19 @@ class Explanation:
             return {"warnings": details["warnings"]}
         if len(self.chosen):
             details |= self._of_the_best()
-        if outcomes.normal_tail:
-            details["warnings"].append(
-                f"The {outcomes.measure} is that of a normal output with the observed mean and "
-                "standard deviation. A skewed output has another."
-            )
         if outcomes.best > 1:
             details["selected"] = self._points(self.chosen)
-        for add in self._add_constraints, self._add_index, self._add_guarantee:
-            add(details)
+        self._add_constraints(details)
+        self._add_index(details)
+        if guarantee := self._guarantee():
+            guarantee.add_to(details)
         return details | {"sentence": details["sentence"].strip()}
 
     def table(self, truth: Floats | None) -> Rows:
         """A row per alternative, in the user's sign. `truth` has larger as better."""
         setup, belief = self.setup, self.beliefs.objective
         indices, count = np.arange(len(setup.alternatives)), belief.count[0]
-        estimate, low, high = self._estimates(indices)
+        estimate, low, high = _ends(self._estimates.bounds.affine(setup.sign))
         columns = {
             **setup.alternatives.columns(indices),
             "estimate": estimate,
@@ -66,10 +65,10 @@ class Explanation:
             "set_aside": (~belief.available[0]).astype(np.int8),
             "chosen": np.isin(indices, self.chosen).astype(np.int8),
         }
+        columns["mean"] = np.where(count > 0, setup.sign * belief.mean[0], np.nan)
         if setup.outcomes.utility is None:
             columns["best_run"] = np.where(count > 0, setup.sign * belief.peak[0], np.nan)
         else:
-            columns["mean"] = np.where(count > 0, setup.sign * belief.mean[0], np.nan)
             columns["sd"] = np.where(count > 1, Sample.of(belief, 0).sd(), np.nan)
         for constraint in setup.outcomes.constraints:
             ends = _means(self.beliefs.outputs[constraint.column])
@@ -78,8 +77,8 @@ class Explanation:
             columns["feasible"] = (self.beliefs.feasible()[0] & (count > 0)).astype(np.int8)
         if isinstance(self.score, SpectralIndex):
             columns["index"] = np.where(count > 0, setup.sign * self.score(self.beliefs)[0], np.nan)
-        if setup.stop is not None:
-            columns["survivor"] = np.isin(indices, self._survivors()).astype(np.int8)
+        if guarantee := self._guarantee():
+            columns["survivor"] = np.isin(indices, guarantee.survivors()).astype(np.int8)
         if truth is not None:
             columns["truth"] = setup.sign * truth
         return Rows(columns)
@@ -87,38 +86,71 @@ class Explanation:
     def _doubts(self) -> list[str]:
         belief, warnings = self.beliefs.objective, []
         if len(aside := np.flatnonzero(~belief.available[0])):
-            warnings.append(f"Set aside because they keep failing: {self._named(aside)}.")
+            warnings.append(f"Set aside because they keep failing: {named(self.setup, aside)}.")
         unseen = np.count_nonzero(belief.available[0] & (belief.count[0] == 0))
         if unseen and belief.count.any():
             warnings.append(f"{unseen:,} of the alternatives have no result yet.")
-        if excess := Sample.of(belief, 0).excess_noise():
+        sample = Sample.of(belief, 0)
+        if excess := sample.excess_noise():
             warnings.append(
                 f"The results vary {excess:.2g} times as much as noise_sd says, so the intervals "
                 "and any guarantee claim too much. Raise noise_sd, or leave it out."
             )
+        seen = replace(sample, shape=UNDECLARED, noise_sd=None)
+        skew = max(seen.long_tail(side, doubt=4).max() for side in (-1, 1))
+        if sample.assumes == "normal" and skew > 1:
+            key = 'distribution = "normal"' if sample.shape.normal else "noise_sd"
+            warnings.append(
+                f"The results are clearly skewed, but {key} has them treated as normal, so the "
+                "intervals and any guarantee may claim too much. Leave that key out."
+            )
+        tail, counts = self.beliefs.utility, belief.count[0, self.chosen]
+        if isinstance(tail, Tail) and tail.is_extrapolated(counts).any():
+            warnings.append(
+                f"{counts.min():,} trials show little of so rare a tail: the interval of the "
+                f"{self.setup.outcomes.measure} extends the most extreme results by an exponential "
+                "tail. A heavier one would go further."
+            )
         return warnings
 
     def _of_the_best(self) -> dict[str, Any]:
-        outcomes, first = self.setup.outcomes, int(self.chosen[0])
-        x, count = self._points(self.chosen[:1])[0], int(self.beliefs.objective.count[0, first])
-        estimate, low, high = (float(end[0]) for end in self._estimates(self.chosen[:1]))
-        if not self.setup.special and not isinstance(self.score, SpectralIndex):
-            return choice_details(x, estimate, (high - low) / 2, count, self._chance_best(first))
-        opening = f"Choose {point(x)}: its"
+        outcomes, belief, first = self.setup.outcomes, self.beliefs.objective, int(self.chosen[0])
+        ends = _ends(self._estimates.bounds.affine(self.setup.sign))
+        estimate, low, high = (float(end[first]) for end in ends)
+        count = int(belief.count[0, first])
+        opening = f"Choose {named(self.setup, self.chosen)}: its"
         if len(self.chosen) > 1:
-            opening = f"Choose these {len(self.chosen):,}: {self._named(self.chosen)}. The first's"
+            opening = (
+                f"Choose these {len(self.chosen):,}: {named(self.setup, self.chosen)}. The first's"
+            )
         figure = with_interval(estimate, low, high)
         sentence = (
             f"{opening} {outcomes.measure} is estimated at {figure} from {count:,} of the trials."
         )
-        return {"interval": [low, high], "count": count, "sentence": sentence}
+        details = {"interval": [low, high], "count": count, **self._gain()}
+        if not self.setup.special and not isinstance(self.score, SpectralIndex):
+            chance = self._estimates.chance_best(first, belief.available[0])
+            details["probability_best"] = chance
+            if np.isfinite(chance):
+                shown = "above 99%" if chance > 0.99 else f"about {chance:.0%}"
+                sentence += (
+                    f" The chance that it is the best is {shown}: an estimate, not a guarantee."
+                )
+        return details | {"sentence": sentence}
 
-    def _chance_best(self, chosen: int) -> float:
-        belief = self.beliefs.objective
-        # Where nothing has varied yet, the differences would pass for certain.
-        if self.beliefs.history is None or not belief.scatter.any():
-            return Posterior.of(belief, 0).probability_best(chosen)
-        return self.beliefs.history[0].probability_best(chosen, belief.available[0])
+    def _gain(self) -> dict[str, Any]:
+        """Of the last that was chosen over the first that was not."""
+        belief, estimate = self.beliefs.objective, self._estimates.bounds.estimate
+        rivals = belief.available[0] & self.beliefs.feasible()[0] & ~np.isnan(estimate)
+        rivals[self.chosen] = False
+        if not rivals.any():
+            return {}
+        # One that was dropped after a lucky run or two is no runner-up.
+        rivals &= belief.count[0] >= min(belief.count[0, rivals].max(), _FAIRLY_TRIED)
+        rival = int(np.where(rivals, estimate, -np.inf).argmax())
+        gain, *ends = self._estimates.lead(int(self.chosen[-1]), rival)
+        x = self.setup.alternatives.point(rival)
+        return {"runner_up": {"x": x, "gain": gain, "interval": ends}}
 
     def _add_constraints(self, details: dict[str, Any]) -> None:
         outcomes = self.setup.outcomes
@@ -141,7 +173,7 @@ class Explanation:
             close = ~(np.minimum(constraint.slack(low), constraint.slack(high)) >= 0)
             if close.any() and not (self.verdict and self.verdict.certified):
                 details["warnings"].append(
-                    f"The data do not settle whether {self._named(self.chosen[close])} has "
+                    f"The data do not settle whether {named(self.setup, self.chosen[close])} has "
                     f"{constraint}."
                 )
 
@@ -161,101 +193,33 @@ class Explanation:
         eligible = self.beliefs.objective.trusted(2)[0] & self.beliefs.feasible()[0]
         plain = np.where(eligible, self.beliefs.estimates()[0], -np.inf).argmax(0, keepdims=True)
         if plain[0] not in self.chosen:
-            warning += f" Those would choose {self._named(plain)}."
+            warning += f" Those would choose {named(self.setup, plain)}."
         details["warnings"].append(warning)
 
-    def _add_guarantee(self, details: dict[str, Any]) -> None:
-        verdict = self.verdict
+    def _guarantee(self) -> Guarantee | None:
         if (stop := self.setup.stop) is None:
-            return
-        survivors, sure = self._survivors(), f"{stop.confidence * 100:g}% confidence"
-        reached = verdict is not None and verdict.certified
-        shown = np.inf
-        if verdict is not None and len(self.chosen) and set(verdict.chosen) == set(self.chosen):
-            shown = verdict.shortfall
-        details["guarantee"] = {
-            "reached": reached,
-            "confidence": stop.confidence,
-            "tolerance": stop.tolerance,
-            "tolerance_shown": shown if np.isfinite(shown) else None,
-            "survivor_count": len(survivors),
-            "survivors": self._points(survivors[:_MOST_IN_SUMMARY]),
-        }
-        if reached:
-            details["sentence"] += f" Guarantee: with {sure}, {self._claim(stop.tolerance)}."
-            belief = self.beliefs.objective
-            if belief.noise_variance is None and not belief.scatter.any():
-                details["warnings"].append(
-                    "No alternative's objective ever varied, so the guarantee cannot allow for a "
-                    "rare outcome. If there is one, raise the policy's first_stage; if the "
-                    "objective has no noise, say noise_sd = 0."
-                )
-            return
-        details["sentence"] += " The guarantee was not reached."
-        warning = f"Not ruled out at {sure}: {self._named(survivors)}."
-        if np.isfinite(shown):
-            warning += (
-                f" The data show only that the choice is within {number(float(shown))} of the "
-                f"best, not {stop.tolerance:g}."
-            )
-        details["warnings"].append(f"{warning} More trials, or a wider tolerance, would settle it.")
+            return None
+        return Guarantee(self.setup, stop, self.beliefs, self.chosen, self.verdict)
 
-    def _claim(self, tolerance: float) -> str:
-        outcomes = self.setup.outcomes
-        if not len(self.chosen):
-            return "none is feasible"
-        pool = "feasible " * bool(outcomes.constraints) + "alternative"
-        pool += " still in use" * (not self.beliefs.objective.available.all())
-        claim = f"its {outcomes.measure} is within {tolerance:g} of that of the best {pool}"
-        if outcomes.best > 1:
-            claim = f"none is more than {tolerance:g} behind the {pool} that truly ranks"
-            claim += f" number {outcomes.best}"
-        if outcomes.constraints:
-            loose = {f"{c.tolerance:g} in {c.output}" for c in outcomes.constraints if c.tolerance}
-            leeway = f" to within {' and '.join(sorted(loose))}" if loose else ""
-            claim = f"the choice meets the limits{leeway}, and {claim}"
-        return claim
-
-    def _survivors(self) -> Ints:
-        """Best first."""
-        alive = (
-            self.beliefs.objective.available[0] if self.verdict is None else self.verdict.survivors
-        )
-        indices = np.flatnonzero(alive)
-        return indices[np.argsort(-self.beliefs.estimates()[0, indices], kind="stable")]
-
-    def _estimates(self, indices: Ints) -> tuple[Floats, Floats, Floats]:
-        """Estimates and the ends of their intervals, in the user's sign."""
-        belief, sign = self.beliefs.objective, self.setup.sign
-        estimate, low, high = (end[indices] for end in _means(belief))
-        if (utility := self.setup.outcomes.utility) is not None:
-            estimate = np.where(np.isnan(estimate), np.nan, self.beliefs.estimates()[0, indices])
-            judged = ~np.isnan(low)
-            ends = central_interval(Sample.of(belief, 0), utility, indices[judged])
-            low[judged], high[judged] = ends
-            # A posterior doubts a variance of zero, which the estimate takes at its word.
-            low, high = np.minimum(low, estimate), np.maximum(high, estimate)
-        return (estimate, low, high) if sign > 0 else (-estimate, -high, -low)
+    @cached_property
+    def _estimates(self) -> Estimates:
+        return Estimates.of(self.beliefs, int(self.chosen[0]) if len(self.chosen) else -1)
 
     def _points(self, indices: Ints) -> list[dict[str, Any]]:
         return [self.setup.alternatives.point(index) for index in indices]
 
-    def _named(self, indices: Ints) -> str:
-        shown = "; ".join(map(point, self._points(indices[:_MOST_NAMED])))
-        more = len(indices) - _MOST_NAMED
-        return f"{shown}; and {more:,} more" if more > 0 else shown
+
+def with_interval(estimate: float, low: float, high: float) -> str:
+    """An estimate, with its 95% interval if it has one."""
+    if not 0 < (width := (high - low) / 2) < np.inf:
+        return number(estimate)
+    return f"{number(estimate, width)} (95% interval {number(low, width)} to {number(high, width)})"
+
+
+def _ends(bounds: Bounds) -> tuple[Floats, Floats, Floats]:
+    # Adding zero clears the sign of a zero.
+    return bounds.estimate + 0.0, bounds.lower + 0.0, bounds.upper + 0.0
 
 
 def _means(belief: IndependentBelief) -> tuple[Floats, Floats, Floats]:
-    """Means and the ends of their intervals.
-
-    An output such as a wage bill, which varies for no alternative, is known exactly.
-    """
-    posterior = Posterior.of(belief, 0)
-    if belief.noise_variance is None:
-        exact = np.array(not belief.scatter.any() and not Sample.of(belief, 0).binary())
-    else:
-        exact = belief.noise_variance == 0
-    half_width = np.where(exact, 0.0, posterior.half_width())
-    half_width[np.isinf(posterior.error)] = np.nan
-    return posterior.mean, posterior.mean - half_width, posterior.mean + half_width
+    return _ends(mean_intervals(belief))

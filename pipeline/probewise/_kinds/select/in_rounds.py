@@ -5,7 +5,7 @@ from functools import partial
 
 from probewise._core.contract import Method
 from probewise._kinds.select.allocations import Allocation
-from probewise._kinds.select.learner import Algorithm
+from probewise._kinds.select.learner import Algorithm, new_beliefs
 from probewise._problem.statement import Statement
 from probewise._study.keys import Count
 from probewise_algorithms.errors import InputError
@@ -15,13 +15,15 @@ from probewise_algorithms.selection.kim_nelson import kim_nelson
 from probewise_algorithms.selection.screening import screening
 
 _FIRST_STAGE = 10
+# Where a rival may hide a rare good outcome, a few rivals share the trials that nine would get.
+_RIVALS_SHARE, _LONGEST_FIRST_STAGE = 90, 59
 # Pairing keeps every observation of every lane.
 _MOST_PAIRED_LANES = 64
 
 
 class _Guarantee(Allocation):
     first_stage: Count | None = None
-    """Trials for each before any is dismissed. Default: 10; 1 if screening has `noise_sd`."""
+    """Trials for each before any is dismissed. Default: 10, and more among few designs."""
 
     def _terms(self, setup: Statement) -> tuple[float, float]:
         if setup.stop is None:
@@ -31,9 +33,11 @@ class _Guarantee(Allocation):
         return setup.stop.confidence, setup.stop.tolerance
 
     def _default_first_stage(self, setup: Statement) -> int:
-        if setup.budget is None:
-            return _FIRST_STAGE
-        return min(setup.budget // len(setup.alternatives), _FIRST_STAGE)
+        size, stage = len(setup.alternatives), _FIRST_STAGE
+        if new_beliefs(setup, 1).undeclared():
+            longer = min(_RIVALS_SHARE // max(size - 1, 1), _LONGEST_FIRST_STAGE)
+            stage = max(stage, min(longer, (setup.budget or 10**9) // (2 * size)))
+        return min(stage, (setup.budget or 10**9) // size)
 
 
 class Screening(_Guarantee):

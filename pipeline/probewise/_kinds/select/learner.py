@@ -18,9 +18,12 @@ from probewise_algorithms.selection.allocation import Step, allocate, new_trials
 from probewise_algorithms.selection.belief import IndependentBelief
 from probewise_algorithms.selection.beliefs import Beliefs, Score
 from probewise_algorithms.selection.boundary import best_feasible
+from probewise_algorithms.selection.estimates import of_the_choice
 from probewise_algorithms.selection.history import History
 from probewise_algorithms.selection.rounds import Procedure, Rounds
 from probewise_algorithms.selection.screening import screening
+from probewise_algorithms.selection.shape import UNDECLARED
+from probewise_algorithms.selection.tail import Tail
 from probewise_algorithms.streams import Stream
 
 # A rule that may look beyond the means, at the other outputs or at the utility.
@@ -42,23 +45,34 @@ class Algorithm:
     pairs: bool = False
 
 
+def keeps_history(setup: Statement) -> bool:
+    """Whether the estimates need every observation."""
+    utility = setup.outcomes.utility
+    return isinstance(utility, Tail) or (setup.common_random_numbers and utility is None)
+
+
+def new_beliefs(setup: Statement, lanes: int, pairs: bool = False) -> Beliefs:
+    """The beliefs before any observation."""
+    outcomes, size = setup.outcomes, len(setup.alternatives)
+    empty = partial(IndependentBelief.empty, lanes, size)
+    return Beliefs(
+        empty(setup.noise_variance, setup.retries, outcomes.shape.times(setup.sign)),
+        outcomes.best,
+        outcomes.utility,
+        outcomes.constraints,
+        {c.column: empty(shape=c.shape) for c in outcomes.constraints},
+        History(lanes, size) if pairs or keeps_history(setup) else None,
+        setup.common_random_numbers,
+    )
+
+
 class IndependentLearner(Learner):
     """Steps all its lanes at once. Only the first repeat is explained in detail."""
 
     def __init__(self, setup: Statement, algorithm: Algorithm, cohort: Cohort) -> None:
         self.setup, self.algorithm, self.cohort = setup, algorithm, cohort
-        shape, outcomes = (len(cohort.repeats), len(setup.alternatives)), setup.outcomes
-        self.belief = IndependentBelief.empty(*shape, setup.noise_variance, setup.retries)
-        paired = setup.common_random_numbers and not setup.special and 0 in cohort.repeats
-        self.beliefs = Beliefs(
-            self.belief,
-            setup.sign,
-            outcomes.best,
-            outcomes.utility,
-            outcomes.constraints,
-            {c.column: IndependentBelief.empty(*shape) for c in outcomes.constraints},
-            History(*shape) if paired or algorithm.pairs else None,
-        )
+        self.beliefs = new_beliefs(setup, len(cohort.repeats), algorithm.pairs)
+        self.belief = self.beliefs.objective
         self._truth = TrueAnswer.of(setup, cohort)
         self._keys = root_keys(cohort.seed, Stream.POLICY, np.array(cohort.repeats))
         procedure, stop = algorithm.procedure, setup.stop
@@ -70,7 +84,7 @@ class IndependentLearner(Learner):
             algorithm.first_stage,
             setup.budget,
             allocates=algorithm.procedure is not None,
-            guarantees=stop is not None,
+            confidence=None if stop is None else stop.confidence,
         )
 
     def propose(self, request: Request) -> Rows:
@@ -111,15 +125,16 @@ class IndependentLearner(Learner):
 
     def recommend(self) -> list[Recommendation]:
         choice, reasons = self.choice(), self._stop_reasons()
+        estimates = self.setup.sign * of_the_choice(self.beliefs, choice[:, 0])
         return [
             Recommendation(
                 self.setup.alternatives.point(chosen) if chosen >= 0 else None,
                 estimate,
                 reasons[lane],
-                self._explanation(choice).details() if self.cohort.repeats[lane] == 0 else {},
+                self.explanation(choice, lane).details() if self.cohort.repeats[lane] == 0 else {},
             )
             for lane, (chosen, estimate) in enumerate(
-                zip(choice[:, 0].tolist(), self._estimates(choice).tolist(), strict=True)
+                zip(choice[:, 0].tolist(), estimates.tolist(), strict=True)
             )
         ]
 
@@ -130,7 +145,9 @@ class IndependentLearner(Learner):
             verdicts = self._rounds.verdicts
             shown = np.array([np.inf if v is None else v.shortfall for v in verdicts])
             metrics["tolerance_shown"] = np.where(shown < np.inf, shown, np.nan)
-            metrics["guaranteed"] = (shown <= self.setup.stop.tolerance).astype(float)
+            metrics["guaranteed"] = np.array(
+                [bool(v and v.certified and v.proven) for v in verdicts], float
+            )
             metrics["replications"] = self.belief.count.sum(axis=1).astype(float)
         return {**metrics, "estimate": self._estimates(choice)}
 
@@ -144,8 +161,14 @@ class IndependentLearner(Learner):
             )
         if not self.cohort.repeats.start:
             truth = None if self._truth is None else self._truth.values[0]
-            tables["alternatives"] = self._explanation(choice).table(truth)
+            tables["alternatives"] = self.explanation(choice, 0).table(truth)
         return tables
+
+    def explanation(self, choice: Ints, lane: int) -> Explanation:
+        """Of one lane's part of `choice`."""
+        verdict = None if self._rounds is None else self._rounds.verdicts[lane]
+        chosen, beliefs = choice[lane, choice[lane] >= 0], self.beliefs.lane(lane)
+        return Explanation(self.setup, beliefs, chosen, verdict, self.algorithm.score)
 
     def wanted(self, request: Request) -> Ints:
         """The trials to propose per lane: none once its procedure is over."""
@@ -166,7 +189,7 @@ class IndependentLearner(Learner):
     def _values(self, observations: Rows) -> Floats:
         """A row per belief. A trial that lacks one of them is NaN in all."""
         outcomes, values = self.setup.outcomes, self.setup.sign * observations["value"][None]
-        if self.beliefs.outputs:
+        if self.beliefs.outputs or outcomes.shape != UNDECLARED:
             outcomes.check_outputs(observations.take(observations.ok))
             others = [observations.columns.get(name, values[0]) for name in self.beliefs.outputs]
             values = np.vstack([values, *others])
@@ -200,12 +223,8 @@ class IndependentLearner(Learner):
             return reasons
         for lane, verdict in enumerate(rounds.verdicts):
             if verdict is not None and verdict.certified:
-                reasons[lane] = "guarantee" if len(verdict.chosen) else "infeasible"
+                reached = "guarantee" if verdict.proven else "settled"
+                reasons[lane] = reached if len(verdict.chosen) else "infeasible"
             elif usable[lane] and rounds.over[lane] and rounds.remaining[lane] > 0:
                 reasons[lane] = "no rivals left"
         return reasons
-
-    def _explanation(self, choice: Ints) -> Explanation:
-        verdict = None if self._rounds is None else self._rounds.verdicts[0]
-        chosen = choice[0, choice[0] >= 0]
-        return Explanation(self.setup, self.beliefs.lane(0), chosen, verdict, self.algorithm.score)

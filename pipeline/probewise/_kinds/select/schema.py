@@ -1,11 +1,20 @@
 """The keys of a select study."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from probewise._simulators.keys import SimulatorKeys
 from probewise._study.keys import Count, Goal, Keys, Natural
+
+
+def _ascending(ends: list[float]) -> list[float]:
+    if len(ends) != 2 or not ends[0] < ends[1]:
+        raise ValueError("should be [low, high], with low below high")
+    return ends
+
+
+Range = Annotated[list[Annotated[float, Field(allow_inf_nan=True)]], AfterValidator(_ascending)]
 
 
 class Limit(Keys):
@@ -17,6 +26,8 @@ class Limit(Keys):
     """The smallest mean allowed."""
     tolerance: Annotated[float, Field(ge=0)] = 0.0
     """Under `[stop]`, how far the choice may be past the limit. At 0 a close call is costly."""
+    range: Range | None = None
+    """Values that this output cannot leave, as `problem.range`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -59,6 +70,10 @@ class SelectProblem(SimulatorKeys):
     """What `goal` applies to, if not the mean: a name or `"file.py:name"`, or a table with it."""
     constraints: dict[str, Limit] = Field(default_factory=dict, max_length=20)
     """Limits on the means of other outputs, by name: `wait = { at_most = 10 }`."""
+    range: Range | None = None
+    """Values that the objective cannot leave, as `[0, 100]`. A guarantee then assumes no shape."""
+    distribution: Literal["normal"] | None = None
+    """Declares the outputs without a `range` normal, as long averages are. Saves trials."""
     common_random_numbers: bool = False
     """Whether the n-th replication of every alternative gets the same generator."""
     retries: Natural = 2

@@ -1,14 +1,15 @@
-"""How a choice is scored and worded, whatever belief made it."""
+"""How a choice is scored, whatever belief made it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from probewise._core.contract import Cohort
+from probewise._kinds.select.problems.independent import NormalProblem
+from probewise._kinds.select.recorded import RecordedProblem
 from probewise._problem.statement import Statement
-from probewise._report.words import number, point
 from probewise_algorithms.arrays import Bools, Floats, Ints
+from probewise_algorithms.selection.tail import Tail
 
 
 def selection_metrics(chosen: Ints, truth: Floats) -> dict[str, Floats]:
@@ -40,7 +41,11 @@ class TrueAnswer:
         if setup.truth is None:
             return None
         values = setup.sign * setup.truth(cohort)
-        if (utility := outcomes.utility) is not None:
+        if isinstance(utility := outcomes.utility, Tail):
+            if (tails := _true_tails(utility, setup)) is None:
+                return None
+            values = tails
+        elif utility is not None:
             if source.deviations is None and utility.uses_sd and not utility.bernoulli:
                 return None
             deviations = np.zeros(size) if source.deviations is None else source.deviations
@@ -76,26 +81,11 @@ class TrueAnswer:
         return metrics
 
 
-def choice_details(
-    x: dict[str, Any], estimate: float, half_width: float, count: int, probability: float
-) -> dict[str, Any]:
-    """The summary's details of a choice, with the answer in a sentence."""
-    low, high = estimate - half_width, estimate + half_width
-    sentence = f"Choose {point(x)}: its mean is estimated at {with_interval(estimate, low, high)}"
-    sentence += f" from {count:,} of the trials."
-    if np.isfinite(probability):
-        shown = "above 99%" if probability > 0.99 else f"about {probability:.0%}"
-        sentence += f" The chance that it is the best is {shown}: an estimate, not a guarantee."
-    return {
-        "interval": [low, high],
-        "count": count,
-        "probability_best": probability,
-        "sentence": sentence,
-    }
-
-
-def with_interval(estimate: float, low: float, high: float) -> str:
-    """An estimate, with its 95% interval if it has one."""
-    if not 0 < (width := (high - low) / 2) < np.inf:
-        return number(estimate)
-    return f"{number(estimate, width)} (95% interval {number(low, width)} to {number(high, width)})"
+def _true_tails(tail: Tail, setup: Statement) -> Floats | None:
+    """Known only where the whole distribution is."""
+    if isinstance(problem := setup.problem, NormalProblem):
+        return setup.sign * problem.means + problem.deviations * tail.of_standard_normal()
+    if isinstance(problem, RecordedProblem):
+        parts = np.split(setup.sign * problem.outcomes["value"], problem.starts[1:])
+        return np.array([tail.of_population(part) for part in parts])
+    return None

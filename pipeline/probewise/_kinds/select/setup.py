@@ -25,6 +25,7 @@ from probewise._study.schema import Study
 from probewise._study.sources import Sources
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
+from probewise_algorithms.selection.shape import Shape
 
 Columns = dict[str, list[Any]]
 
@@ -113,18 +114,30 @@ def _outcomes(keys: SelectProblem, space: Space, sources: Sources) -> Outcomes:
             f"{keys.best:,}"
         )
     constraints = tuple(
-        Constraint(name, _column(name, keys), sign, limit, limits.tolerance)
+        Constraint(name, _column(name, keys), sign, limit, limits.tolerance, _shape(keys, name))
         for name, limits in keys.constraints.items()
         for sign, limit in ((1.0, limits.at_least), (-1.0, limits.at_most))
         if limit is not None
     )
-    outcomes = Outcomes(sign_of(keys.goal), keys.objective, keys.best, constraints)
+    outcomes = Outcomes(
+        sign_of(keys.goal), keys.objective, keys.best, constraints, shape=_shape(keys)
+    )
     if keys.utility is None:
         return outcomes
     assert isinstance(space, Alternatives)
     utility, settings = read_utility(keys, space, sources)
-    normal_tail = settings.assumes == "normal"
-    return replace(outcomes, utility=utility, measure=settings.measure(), normal_tail=normal_tail)
+    shape = replace(
+        outcomes.shape, normal=outcomes.shape.normal or settings.distribution == "normal"
+    )
+    return replace(outcomes, utility=utility, measure=settings.measure(), shape=shape)
+
+
+def _shape(keys: SelectProblem, output: str = "value") -> Shape:
+    ends = keys.constraints[output].range if output in keys.constraints else None
+    if _column(output, keys) == "value":
+        ends = ends or keys.range
+    shape = Shape(ends[0], ends[1]) if ends else Shape()
+    return replace(shape, normal=keys.distribution == "normal" and not shape.bounded)
 
 
 def _column(output: str, keys: SelectProblem) -> str:

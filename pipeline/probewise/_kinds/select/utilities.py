@@ -4,6 +4,7 @@ import contextlib
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -20,6 +21,7 @@ from probewise._study.sources import Sources
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.errors import InputError, RunError
 from probewise_algorithms.selection import utilities
+from probewise_algorithms.selection.tail import Tail
 from probewise_algorithms.selection.utility import Formula, Utility
 
 _PLACE = "problem.utility"
@@ -31,15 +33,21 @@ class UtilityKeys(Keys):
     name: Any
     """A built-in utility, or `"file.py:name"`."""
     distribution: Literal["normal", "bernoulli"] | None = None
-    """Of the output; "bernoulli" is for 0 or 1. Default: "normal", unless it is evidently not."""
+    """Of the output; "bernoulli" is for 0 or 1. "normal" gives `quantile` and `cvar` by formula."""
 
     uses_sd: ClassVar[bool] = False
     # The one distribution for which the formula holds, if it needs one.
     assumes: ClassVar[str | None] = None
+    # As `Utility.turns`.
+    turns: ClassVar[tuple[float, ...] | None] = None
 
     def formula(self, sign: float, alternatives: Alternatives) -> Formula:
         """The utility of (alternative, mean, sd)."""
         raise NotImplementedError
+
+    def tail(self, sign: float) -> Tail | None:
+        """The same from the data, with no distribution assumed, if there is such a thing."""
+        return None
 
     def measure(self) -> str:
         """Its name in a sentence."""
@@ -47,30 +55,37 @@ class UtilityKeys(Keys):
 
 
 class Quantile(UtilityKeys):
-    """`quantile`: the value that a normal output stays below with some probability."""
+    """`quantile`: the value that the output stays below with some probability."""
 
     level: Probability
     """That probability, such as 0.95 for a waiting time or 0.05 for a profit."""
 
-    uses_sd, assumes = True, "normal"
+    uses_sd, turns = True, ()
 
     def formula(self, sign: float, alternatives: Alternatives) -> Formula:
         return lambda _, mean, sd: utilities.quantile(mean, sd, self.level)
+
+    def tail(self, sign: float) -> Tail:
+        side = sign if self.level >= 0.5 else -sign
+        return Tail(max(self.level, 1 - self.level), side, average=False)
 
     def measure(self) -> str:
         return f"{self.level * 100:g}% quantile"
 
 
 class Cvar(UtilityKeys):
-    """`cvar`: the mean of a normal output's worst outcomes. `goal` says which end is worst."""
+    """`cvar`: the mean of the output's worst outcomes. `goal` says which end is worst."""
 
     level: Probability = 0.95
     """The share of outcomes left out: 0.95 averages the worst 5%."""
 
-    uses_sd, assumes = True, "normal"
+    uses_sd, turns = True, ()
 
     def formula(self, sign: float, alternatives: Alternatives) -> Formula:
         return lambda _, mean, sd: utilities.cvar(mean, sd, self.level, sign)
+
+    def tail(self, sign: float) -> Tail:
+        return Tail(self.level, -1.0, average=True)
 
     def measure(self) -> str:
         return f"{self.level * 100:g}% CVaR"
@@ -82,7 +97,7 @@ class MeanVariance(UtilityKeys):
     aversion: Annotated[float, Field(ge=0)]
     """That multiple."""
 
-    uses_sd = True
+    uses_sd, turns = True, ()
 
     def formula(self, sign: float, alternatives: Alternatives) -> Formula:
         return lambda _, mean, sd: utilities.mean_variance(mean, sd, self.aversion, sign)
@@ -115,12 +130,16 @@ class Prospect(UtilityKeys):
 class StaffingGrowth(UtilityKeys):
     """`staffing-growth`: exp(10 mean - 10), U1 of Sun (2019)."""
 
+    turns = ()
+
     def formula(self, sign: float, alternatives: Alternatives) -> Formula:
         return lambda _, mean, sd: utilities.staffing_growth(mean)
 
 
 class StaffingBalance(UtilityKeys):
     """`staffing-balance`: -exp(-4 mean) - mean, U2 of Sun (2019)."""
+
+    turns = (float(np.log(4) / 4),)
 
     def formula(self, sign: float, alternatives: Alternatives) -> Formula:
         return lambda _, mean, sd: utilities.staffing_balance(mean)
@@ -138,7 +157,7 @@ UTILITIES: dict[str, type[UtilityKeys]] = {
 
 def read_utility(
     keys: SelectProblem, alternatives: Alternatives, sources: Sources
-) -> tuple[Utility, UtilityKeys]:
+) -> tuple[Utility | Tail, UtilityKeys]:
     """The utility, and the keys that describe it."""
     table = keys.utility if isinstance(keys.utility, dict) else {"name": keys.utility}
     name, sign = table.get("name", ()), sign_of(keys.goal)
@@ -149,6 +168,8 @@ def read_utility(
     distribution = settings.distribution or ("bernoulli" if keys.builtin == "bernoulli" else None)
     if settings.assumes and distribution not in (None, settings.assumes):
         raise InputError(f"{_PLACE}: {name} is for {settings.assumes} outputs only")
+    if "normal" not in (distribution, keys.distribution) and (tail := settings.tail(sign)):
+        return tail, settings
     if builtin:
         formula, uses_sd = settings.formula(sign, alternatives), settings.uses_sd
     else:
@@ -156,8 +177,13 @@ def read_utility(
         uses_sd = _takes_sd(code.load())
         formula = _OwnFormula(code, alternatives, uses_sd)
     bernoulli = (distribution or settings.assumes) == "bernoulli"
-    utility = Utility(formula, sign, bernoulli, uses_sd, lambda i: point(alternatives.point(i)))
-    return utility, settings
+    named = partial(_name, alternatives)
+    turns = None if bernoulli and uses_sd else settings.turns
+    return Utility(formula, sign, bernoulli, uses_sd, named, turns), settings
+
+
+def _name(alternatives: Alternatives, index: int) -> str:
+    return point(alternatives.point(index))
 
 
 def _takes_sd(function: Any) -> bool:

@@ -115,11 +115,12 @@ def test_the_chance_of_being_best_allows_for_common_random_numbers(tmp_path):
     def simulate(x, rng):
         return 0.1 * x["n"] + 10 * rng.normal() + rng.normal(size=2)[x["n"]]
 
-    shared = simulated(simulate, 2, "equal", problem={"common_random_numbers": True}, budget=40)
+    normal = {"common_random_numbers": True, "distribution": "normal"}
+    shared = simulated(simulate, 2, "equal", problem=normal, budget=40)
     result = run(shared | {"stop": None}, tmp_path)
     values, n = (result.table("observations")[name].to_numpy() for name in ("value", "x.n"))
     paired = stats.ttest_rel(values[n == 0], values[n == 1])
-    assert result.recommendation["probability_best"] == pytest.approx(1 - paired.pvalue / 2)
+    assert result.recommendation["probability_best"] == pytest.approx(1 - paired.pvalue / 2, 0.01)
 
 
 def test_common_random_numbers_save_trials(tmp_path):

@@ -24,6 +24,7 @@ def study(utility, sign=1, **keys):
 @pytest.mark.parametrize(
     ("utility", "best", "value"),
     [
+        ({"name": "cvar", "level": 0.99, "distribution": "normal"}, 0, 1.0),
         ({"name": "cvar", "level": 0.99}, 0, 1.0),
         ({"name": "mean-variance", "aversion": 0.25}, 2, 3 - 0.25 * 1.5**2),
         ({"name": "quantile", "level": 0.1}, 1, 2 - 0.5 * 1.28155),
@@ -113,7 +114,11 @@ def test_auto_is_sound_where_expected_utility_improvement_fails(tmp_path):
         ("quantil", InputError, "did you mean 'quantile'"),
         ("quantile", InputError, "problem.utility.level: this key is required"),
         ({"name": "prospect", "prize": 2, "cost": 1}, InputError, "is 0 or 1, but a trial gave"),
-        ({"name": "cvar", "distribution": "bernoulli"}, InputError, "for normal outputs only"),
+        (
+            {"name": "prospect", "prize": 2, "cost": 1, "distribution": "normal"},
+            InputError,
+            "for bernoulli outputs only",
+        ),
     ],
 )
 def test_a_faulty_utility_is_named(utility, error, message, tmp_path):
