@@ -5,35 +5,33 @@ object's are its attributes and its class. Installed libraries are known by name
 """
 
 import contextlib
-import dis
 import enum
 import functools
 import hashlib
 import inspect
-import itertools
 import json
 import numbers
 import re
 import sys
 from collections import ChainMap, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, time, timedelta
 from operator import itemgetter
 from pathlib import Path, PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from types import FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from probewise._study.bytecode import facts_of
 from probewise._study.imports import is_own, meaning_of, own_modules
 
 _ATOMS = (type(None), numbers.Number, str, bytes, np.generic, range, slice, re.Pattern, PurePath)
 _ATOMS += (enum.Enum, date, time, timedelta, type(...))  # type: ignore[assignment]
 # A larger collection is one part, and so is everything once there are this many parts.
 _MOST_ITEMS, _MOST_PARTS = 64, 2000
-_DEEPEST = 60
+_DEEPEST, _MOST_REVISITS = 60, 20_000
 _WRAPPERS = ("__wrapped__", "py_func", "pyfunc", "fget", "func")
-_GROWING = ("append", "appendleft", "extend", "add")
 
 
 class Fingerprint:
@@ -49,7 +47,7 @@ class Fingerprint:
         # By id, with the object itself so that the id stays its own.
         self._seen: ChainMap[Any, Any] = ChainMap()
         self._open_now: set[int] = set()
-        self._merging = False
+        self._merging, self._visits = False, 0
         self._visit(value, "")
 
     def _put(self, name: str, *content: Any) -> None:
@@ -58,6 +56,7 @@ class Fingerprint:
     def _visit(self, value: Any, name: str) -> None:
         if (name, id(value)) in self._seen:
             return
+        self._visits += 1
         # An object with two names is opened under both, unless that would take too long.
         crowded = id(value) in self._seen and (self._merging or len(self.parts) > _MOST_PARTS)
         self._seen[name, id(value)] = self._seen[id(value)] = value
@@ -92,7 +91,7 @@ class Fingerprint:
         elif isinstance(value, Mapping):
             self._items(name, value.items())
         elif isinstance(value, set | frozenset):
-            self._put(name, sorted(repr(Fingerprint(item).parts) for item in value))
+            self._put(name, sorted(map(_label, value)))
         elif isinstance(value, list | tuple | deque | np.ndarray):
             self._sequence(name, list(value))
         elif hasattr(type(value), "__array__") and not _is_own_class(type(value)):
@@ -110,7 +109,8 @@ class Fingerprint:
                 if isinstance(inner := _content(cell), FunctionType):
                     self._visit(inner, name)
             return
-        self._put(name, _compiled(code))
+        facts = facts_of(code)
+        self._put(name, facts.steps)
         defaults = [
             *enumerate(function.__defaults__ or ()),
             *(function.__kwdefaults__ or {}).items(),
@@ -125,17 +125,17 @@ class Fingerprint:
         if not is_own(code.co_filename):
             return
         self._module_on_disk(scope)
-        steps = [step for inner in _nested(code) for step in dis.get_instructions(inner)]
-        self.counters.update(_counters(steps))
-        self._note_texts(step.argval for step in steps if step.opname == "LOAD_CONST")
-        attributes = _names(steps, "LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")
-        for variable in _names(steps, "LOAD_GLOBAL", "LOAD_NAME"):
+        self.counters.update(facts.counters)
+        self._note_texts(facts.constants)
+        for variable in facts.globals:
             if variable in scope:
-                self._global(scope[variable], variable, attributes)
-        if imports := _names(steps, "IMPORT_NAME"):
-            self._sources(own_modules(Path("-"), "\n".join(f"import {n}" for n in imports if n)))
+                self._global(scope[variable], variable, facts.attributes)
+        for module in facts.imports:
+            if ("import", module) not in self._seen:
+                self._seen["import", module] = None
+                self._sources(own_modules(Path("-"), f"import {module}"))
 
-    def _global(self, value: Any, name: str, attributes: list[str]) -> None:
+    def _global(self, value: Any, name: str, attributes: Iterable[str]) -> None:
         """Of one of the user's modules, only the attributes that the code asks for count."""
         if not isinstance(value, ModuleType):
             self._visit(value, name)
@@ -150,7 +150,8 @@ class Fingerprint:
         """Ray's workers import a module from its file, which may be newer than what runs here."""
         file = scope.get("__file__")
         drives_the_study = scope.get("__name__") == "__main__" or "probewise" in scope
-        if file and not drives_the_study and Path(file).name not in self.parts:
+        if file and not drives_the_study and ("file", file) not in self._seen:
+            self._seen["file", file] = None
             self._sources([Path(file)])
 
     def _sources(self, files: Iterable[Path]) -> None:
@@ -231,7 +232,9 @@ class Fingerprint:
             self._each(name, items)
             return
         outer = self.parts, self._seen
-        self.parts, self._seen, self._merging = {}, self._seen.new_child(), True
+        # Walking shared objects anew for each collection would take for ever in a tangle.
+        seen = self._seen.new_child() if self._visits < _MOST_REVISITS else self._seen
+        self.parts, self._seen, self._merging = {}, seen, True
         try:
             self._each(name, items)
             inner = self.parts
@@ -249,10 +252,14 @@ def _digest(data: bytes) -> str:
 
 
 def _label(key: Any) -> str:
-    """The default representation of an object holds its address."""
+    """A key or a member of a set. The default representation of an object holds its address."""
     if isinstance(key, tuple):
         return f"({', '.join(map(_label, key))})"
-    return repr(key) if isinstance(key, _ATOMS) else type(key).__name__
+    if isinstance(key, _ATOMS):
+        return repr(key)
+    fields = getattr(key, "__dataclass_fields__", ())
+    cells = [cell for name in fields if isinstance(cell := getattr(key, name, None), _ATOMS)]
+    return f"{type(key).__name__}{cells or ''}"
 
 
 def _atom(value: Any) -> str:
@@ -266,46 +273,6 @@ def _content(cell: Any) -> Any:
         return cell.cell_contents
     except ValueError:
         return None
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
-
-
-def _compiled(code: CodeType) -> list[Any]:
-    """The steps of some code: a notebook has no source, and a file's may be newer than the code."""
-    steps: list[Any] = [code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]]
-    for step in dis.get_instructions(code):
-        argument = step.argval
-        if isinstance(argument, CodeType):
-            argument = _compiled(argument)
-        elif isinstance(argument, frozenset):
-            argument = sorted(map(repr, argument))
-        elif step.opname == "KW_NAMES" and step.arg is not None:
-            argument = code.co_consts[step.arg]
-        steps.append((step.opname, argument))
-    return steps
-
-
-def _names(steps: list[dis.Instruction], *operations: str) -> list[str]:
-    return list(dict.fromkeys(step.argval for step in steps if step.opname in operations))
-
-
-def _counters(steps: list[dis.Instruction]) -> Iterator[str]:
-    """The names in `calls += 1`, `self.calls += 1` and `log.append(x)`."""
-    steps = [step for step in steps if step.opname != "SWAP"]
-    for first, second in itertools.pairwise(steps):
-        if first.argrepr == "+=" and second.opname in ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR"):
-            yield second.argval
-        elif second.argval in _GROWING and first.opname in (
-            "LOAD_GLOBAL",
-            "LOAD_DEREF",
-            "LOAD_ATTR",
-        ):
-            yield first.argval
 
 
 def _is_own_class(kind: type) -> bool:

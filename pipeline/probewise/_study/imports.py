@@ -38,6 +38,7 @@ def own_modules(script: Path, source: str | None = None) -> list[Path]:
     return found[1:]
 
 
+@functools.lru_cache(maxsize=256)
 def meaning_of(source: bytes, *, as_script: bool = False) -> str:
     """A digest of what some code does: its comments and layout do not count."""
     tree = _parsed(source, as_script=as_script)

@@ -23,6 +23,11 @@ def read_warm_start(reference: Any, setup: Setup, sources: Sources) -> Rows:
     if reference is None:
         return Rows()
     table = sources.table(reference, "warm_start")
+    if not any(table.find(name) for name in ("value", setup.outputs[0], f"y.{setup.outputs[0]}")):
+        raise InputError(
+            f"warm_start has no column {setup.outputs[0]!r} of results among "
+            f"{', '.join(table.names[:30])}. To try designs first, list them in problem.start"
+        )
     exported = set(_EXPORTED) <= set(table.names)
     statuses = table.cells("status") if exported else [""] * len(table)
     records = []

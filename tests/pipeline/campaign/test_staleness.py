@@ -162,7 +162,7 @@ def test_parts_are_the_same_in_every_process():
 def test_a_tangled_object_is_taken_apart_in_bounded_work():
     nodes = [Depot(0) for _ in range(40)]
     for node in nodes:
-        node.others = list(nodes)
+        node.others, node.near = list(nodes), set(nodes)
     before = Fingerprint(nodes[0]).parts
     nodes[-1].layouts[0].at = 1
     assert before != Fingerprint(nodes[0]).parts and len(before) < 10_000
