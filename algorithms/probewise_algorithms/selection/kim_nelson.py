@@ -104,8 +104,8 @@ def _upper_bounds(
     stretch = np.divide(longer, width, out=np.ones(size), where=usable)
     height = eta * np.maximum(early.scatter, freedom * cautious) * stretch**2 / tolerance
     triangle = height / np.maximum(count, 1) + tolerance / 2
-    if not sample.shape.normal:
-        # The leader may have had a very bad result since a rival last ran.
+    if sample.long_tail(-1)[leader] > 1:
+        # The leader's worst results may have come since a rival last ran.
         flattered = sample.mean - mean - sample.mean[leader]
         mean = mean + np.maximum(flattered, 0) * (count == sample.count)
     return mean + np.minimum(curve, np.where(usable, triangle, np.inf))
