@@ -10,11 +10,13 @@ import probewise
 from probewise._engine import runner
 from probewise._kinds import registry
 from support import assert_same_tables, run
+from support.policy_cases.box import CASES
 from support.policy_cases.search import SEARCHES
 
 POLICIES = [(kind, name) for kind in registry.kinds() for name in registry.family(kind).policies]
 POLICIES = [("search" if name in SEARCHES else kind, name) for kind, name in POLICIES]
-POLICIES += [("search", "auto")]
+POLICIES.remove(("select", "local-search"))
+POLICIES += [("search", "auto"), *(("box", name) for name in CASES)]
 
 
 @pytest.fixture(scope="module", params=POLICIES, ids="-".join)

@@ -4,7 +4,7 @@ Each rule turns the model, and the model that also counts pending points, into a
 """
 
 from collections.abc import Callable
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -13,8 +13,7 @@ from probewise_algorithms.acquisition.envelope import log_improvement
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.models.kriging import Hyperparameters, Kriging
 from probewise_algorithms.space.distances import gaps, squared_distances
-
-Score: TypeAlias = Callable[[Floats], Floats]
+from probewise_algorithms.space.maximiser import Score
 
 # The share of an even design's spacing that KDSK keeps between points.
 _ROOM = 0.4

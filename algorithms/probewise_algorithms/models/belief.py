@@ -10,6 +10,9 @@ from probewise_algorithms.models.samples import Pool, Samples
 from probewise_algorithms.models.warp import Warp
 
 _GROWTH = 0.1
+# The share of the points that a check of the model may learn from.
+_EARLIER = 0.6
+_MISFIT = 1.6
 
 
 class KrigingBelief:
@@ -29,9 +32,11 @@ class KrigingBelief:
         self._fit: Fit | None = None
         self._model: Kriging | None = None
 
-    def observe(self, point: Floats, value: float, known_noise: float = np.nan) -> None:
+    def observe(
+        self, point: Floats, value: float, known_noise: float = np.nan, stream: int = -1
+    ) -> None:
         """Takes in one observation. Its noise variance is given always or never."""
-        self._pool.add(point, value, known_noise)
+        self._pool.add(point, value, known_noise, stream)
         self.observations += 1
         self._samples = self._model = None
         if self.observations == self._next_fit:
@@ -49,32 +54,53 @@ class KrigingBelief:
     def model(self) -> Kriging:
         """The posterior. Needs at least one observation."""
         if self._model is None:
-            samples = self.warp.applied(self.samples)
-            noise = samples.known_noise
-            if np.isnan(noise).any():
-                noise = self.noise_at(samples.points)
-            self._model = Kriging(
-                samples.points,
-                samples.means,
-                noise / samples.counts,
-                self.categorical,
-                self._fitted().theta,
-            )
+            self._model = self._model_under(self.fitted)
         return self._model
 
     @property
     def warp(self) -> Warp:
         """From outputs to the units of `model` and `noise_at`."""
-        return self._fitted().warp
+        return self.fitted.warp
 
-    def noise_at(self, points: Floats) -> Floats:
-        """The estimated variance of one replicate, when it is not given."""
-        common = self._fitted().common_noise
-        if common is None:
-            return local_noise(self.warp.applied(self.samples), points, self.categorical)
-        return np.full(len(points), common)
-
-    def _fitted(self) -> Fit:
+    @property
+    def fitted(self) -> Fit:
+        """The hyperparameters and the transform."""
         if self._fit is None:
             self._fit = fit(self._fit_samples, self.categorical, self.settings)
         return self._fit
+
+    def noise_at(self, points: Floats, fitted: Fit | None = None) -> Floats:
+        """The variance of one replicate: as estimated or, if it was given, the typical one."""
+        fitted, known = fitted or self.fitted, self.samples.known_noise
+        if not np.isnan(known).any():
+            return np.full(len(points), np.median(known))
+        if fitted.common_noise is None:
+            return local_noise(fitted.warp.applied(self.samples), points, self.categorical)
+        return np.full(len(points), fitted.common_noise)
+
+    def surprises(self) -> Floats:
+        """The later points' errors, in standard deviations, each predicted from those before it.
+
+        The hyperparameters are those of the earlier points, so the model cannot have explained
+        these errors away.
+        """
+        earlier = np.arange(int(_EARLIER * len(self.samples)))
+        fitted = fit(self.samples.take(earlier), self.categorical, self.settings)
+        return self._model_under(fitted).one_step_ahead()[len(earlier) :]
+
+    def misfit(self) -> float | None:
+        """The root mean square of the `surprises`, if they are too large to be chance."""
+        squares = self.surprises() ** 2
+        # Early hyperparameters are rough too, so a sound model's errors have long tails.
+        allowed = _MISFIT * (1.0 + 3.0 * np.sqrt(2.0 / len(squares)))
+        return float(np.sqrt(squares.mean())) if squares.mean() > allowed else None
+
+    def _model_under(self, fitted: Fit) -> Kriging:
+        samples = fitted.warp.applied(self.samples)
+        noise = samples.known_noise
+        if np.isnan(noise).any():
+            noise = self.noise_at(samples.points, fitted)
+        errors, shared = noise / samples.counts, fitted.share * samples.common(noise)
+        return Kriging(
+            samples.points, samples.means, errors, self.categorical, fitted.theta, shared
+        )

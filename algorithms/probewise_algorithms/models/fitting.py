@@ -28,6 +28,8 @@ _LENGTH = (0.3, 1.0, 0.005, 100.0)
 _LABEL_LENGTH = (1.5, 0.75, 0.05, 100.0)
 _VARIANCE = (1.0, 2.0, 1e-4, 1e5)
 _NOISE = (0.01, 3.0, 1e-10, 1e4)
+# The shares of the noise that the trials on one stream may have in common.
+_SHARES = (0.0, 0.5, 0.8, 0.95, 0.995, 0.9999)
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,8 @@ class Fit:
     common_noise: float | None
     warp: Warp
     cost: float
+    # The share of the noise that the trials on one random stream have in common.
+    share: float = 0.0
 
 
 def fit(samples: Samples, categorical: Bools, settings: Settings) -> Fit:
@@ -88,18 +92,19 @@ def _optimise(
     logs = min(objective.starts(), key=lambda start: objective(start, kernels[0])[0])
     found = []
     for kernel in kernels:
+        objective.choose_share(logs, kernel)
         logs, cost, _ = fmin_l_bfgs_b(
             objective, logs, args=(kernel,), bounds=objective.bounds, pgtol=0.03, maxfun=100
         )
-        found.append((cost, kernel, logs))
-    cost, kernel, logs = min(found, key=lambda entry: entry[0])
+        found.append((cost, kernel, logs, objective.share))
+    cost, kernel, logs, share = min(found, key=lambda entry: entry[0])
     # The Jacobians of standardising and of the transform make costs comparable.
     counted = samples.counts if noise is None else np.ones(len(samples))
     cost += (counted.sum() - 1) * np.log(objective.scale)
     cost += counted @ np.log(warp.stretch(samples.means))
     variance, common = np.exp(logs[-2:]) * objective.scale**2
     theta = Hyperparameters(kernel, np.exp(logs[:-2]), variance, settings.trend)
-    return Fit(theta, common if noise is None else None, warp, cost)
+    return Fit(theta, common if noise is None else None, warp, cost, share)
 
 
 class Objective:
@@ -120,6 +125,8 @@ class Objective:
         self._gaps = gaps.reshape(len(categorical), len(samples) ** 2)
         # The noise of the means is `_shares` times the last parameter, which known noise pins at 1.
         self._shares = (1.0 if noise is None else noise / self.scale**2) / samples.counts
+        common = samples.common(self._shares * samples.counts)
+        self._common, self.share = np.ravel(common) if np.ndim(common) else None, 0.0
         self._replicates = replicates if noise is None else 0.0
         self._squares = samples.squares.sum() / self.scale**2 if noise is None else 0.0
 
@@ -149,6 +156,19 @@ class Objective:
         ]
         return list(np.unique(np.clip(starts, *self.bounds.T), axis=0))
 
+    def choose_share(self, logs: Floats, kernel: Kernel) -> None:
+        """Sets `share` to the likeliest. The rest of the noise is kept about what it was."""
+        if self._common is None:
+            return
+        before, costs = self.share, []
+        for self.share in _SHARES:
+            raised = logs.copy()
+            raised[-1] = np.clip(
+                logs[-1] + np.log((1 - before) / (1 - self.share)), *self.bounds[-1]
+            )
+            costs.append(min(self(logs, kernel)[0], self(raised, kernel)[0]))
+        self.share = _SHARES[int(np.argmin(costs))]
+
     def __call__(self, logs: Floats, kernel: Kernel) -> tuple[float, Floats]:
         size = len(self._values)
         weights, (variance, noise) = np.exp(-2.0 * logs[:-2]), np.exp(logs[-2:])
@@ -157,6 +177,8 @@ class Objective:
         process[:: size + 1] += JITTER * variance
         total = process.copy()
         total[:: size + 1] += noise * self._shares
+        if self._common is not None:
+            total += noise * self.share * self._common
         root, failed = lapack.dpotrf(total.reshape(size, size).T, lower=True, overwrite_a=True)
         if failed:
             return 1e30, np.zeros(len(logs))
@@ -180,5 +202,7 @@ class Objective:
         gradient[:-2] += variance * weights * (self._gaps @ (pull * decay(kernel, squared)))
         gradient[-2] += pull @ process
         gradient[-1] += noise * (pull[:: size + 1] @ self._shares)
+        if self._common is not None:
+            gradient[-1] += noise * self.share * (pull @ self._common)
         gradient[-1] += self._replicates - self._squares / noise
         return 0.5 * cost, 0.5 * gradient

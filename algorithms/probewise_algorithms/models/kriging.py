@@ -7,7 +7,7 @@ import numpy as np
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.models.joint import JITTER, Joint, inverse_root
-from probewise_algorithms.models.kernels import Kernel, correlation
+from probewise_algorithms.models.kernels import Kernel, correlation, decay
 from probewise_algorithms.space.distances import squared_distances
 
 # A number is a known constant; the others are estimated by generalised least squares.
@@ -45,7 +45,10 @@ def trend_root(whitened_basis: Floats, variance: float) -> Floats:
 
 
 class Kriging:
-    """A Gaussian process, given `means` at `points` with error variances `mean_noise`."""
+    """A Gaussian process, given `means` at `points` with error variances `mean_noise`.
+
+    Under common random numbers `shared` holds the covariances of different means' errors.
+    """
 
     def __init__(
         self,
@@ -54,12 +57,13 @@ class Kriging:
         mean_noise: Floats,
         categorical: Bools,
         theta: Hyperparameters,
+        shared: Floats | float = 0.0,
     ) -> None:
         self.points, self.means, self.mean_noise = points, means, mean_noise
-        self.categorical, self.theta = categorical, theta
+        self.categorical, self.theta, self.shared = categorical, theta, shared
         # Centring first keeps the digits of outputs that lie far from zero.
         self._centre = float(means.mean() if isinstance(theta.trend, str) else theta.trend)
-        self._whiten = inverse_root(self._prior(points, points), mean_noise)
+        self._whiten = inverse_root(self._prior(points, points) + shared, mean_noise)
         basis = self._whiten @ trend_basis(theta.trend, points, categorical)
         self._trend_root = trend_root(basis, theta.variance)
         self._basis = basis @ self._trend_root.T
@@ -76,6 +80,27 @@ class Kriging:
         """The predictor and its mean squared error, (5.4) or (5.6)."""
         parts = [self._posterior(points[block])[:2] for block in self._blocks(len(points))]
         return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
+
+    def gradients(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """`predict`, then its two parts' derivatives, (points, inputs). Labels have none."""
+        theta, numeric = self.theta, ~self.categorical
+        squared = squared_distances(self.points, points, self.categorical, theta.lengths)
+        mean, variance, explained, added = self._given(
+            points, theta.variance * correlation(theta.kernel, squared)
+        )
+        pull = -2.0 * self._whiten.T @ (explained + self._basis @ added)
+        weights = np.stack([np.broadcast_to(self._weights[:, None], pull.shape), pull])
+        weights = (weights * decay(theta.kernel, squared)).swapaxes(1, 2)
+        slopes = weights @ self.points - weights.sum(axis=2, keepdims=True) * points
+        slopes *= numeric * theta.variance / theta.lengths**2
+        if theta.trend == "linear":
+            slopes[0][:, numeric] += self._coefficients @ self._trend_root[:, 1:]
+            slopes[1][:, numeric] += 2.0 * added.T @ self._trend_root[:, 1:]
+        return mean, variance, slopes[0], slopes[1]
+
+    def one_step_ahead(self) -> Floats:
+        """Each mean less its prediction from those before it, in standard deviations."""
+        return self._whiten @ (self.means - self._centre) - self._basis @ self._coefficients
 
     def joint(self, points: Floats, noise: Floats) -> Joint:
         """The belief about `points` together, when measuring them has variances `noise`."""
@@ -103,12 +128,14 @@ class Kriging:
         """The model once pending measurements have come in at their expected values."""
         if not len(points):
             return self
+        points, first, counts = np.unique(points, axis=0, return_index=True, return_counts=True)
         return Kriging(
             np.vstack([self.points, points]),
             np.r_[self.means, self.mean(points)],
-            np.r_[self.mean_noise, noise],
+            np.r_[self.mean_noise, noise[first] / counts],
             self.categorical,
             self.theta,
+            np.pad(self.shared, (0, len(points))) if np.ndim(self.shared) else 0.0,
         )
 
     def _prior(self, left: Floats, right: Floats) -> Floats:
@@ -124,7 +151,9 @@ class Kriging:
         return self._centre + (self._coefficients @ self._trend(points) + self._weights @ cross)
 
     def _posterior(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        cross = self._prior(self.points, points)
+        return self._given(points, self._prior(self.points, points))
+
+    def _given(self, points: Floats, cross: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         explained = self._whiten @ cross
         added = self._trend(points) - self._basis.T @ explained
         variance = self.theta.variance - np.einsum("ij,ij->j", explained, explained)

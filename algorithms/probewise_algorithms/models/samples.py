@@ -1,5 +1,6 @@
 """Observations, with the replicates of each point pooled."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,13 +22,26 @@ class Samples:
     squares: Floats
     # The variance of one replicate where it was given, else NaN.
     known_noise: Floats
+    # For two different points, the random streams that they share over the product of their counts.
+    # Times the noise that a stream's trials have in common, it is the covariance of their means.
+    overlap: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.counts)
 
     def take(self, rows: Ints) -> "Samples":
         """The samples at some of the points."""
-        return Samples(*(column[rows] for column in vars(self).values()))
+        columns = self.points, self.counts, self.means, self.squares, self.known_noise
+        points, counts, means, squares, known = (column[rows] for column in columns)
+        overlap = None if self.overlap is None else self.overlap[np.ix_(rows, rows)]
+        return Samples(points, counts, means, squares, known, overlap)
+
+    def common(self, noise: Floats | float) -> Floats | float:
+        """The covariances of the means, were a stream's noise the same at every point."""
+        if self.overlap is None:
+            return 0.0
+        sd = np.sqrt(np.broadcast_to(noise, len(self)))
+        return self.overlap * np.outer(sd, sd)
 
 
 class Pool:
@@ -35,22 +49,44 @@ class Pool:
 
     def __init__(self, inputs: int) -> None:
         self._inputs = inputs
+        # Per point: its row, count, mean, squares and known noise.
         self._rows: dict[tuple[float, ...], list[float]] = {}
+        self._streams: dict[int, list[int]] = {}
+        self._pairs: Counter[tuple[int, int]] = Counter()
 
     def __len__(self) -> int:
         return len(self._rows)
 
-    def add(self, point: Floats, value: float, known_noise: float = np.nan) -> None:
-        """Takes in one observation."""
+    def add(
+        self, point: Floats, value: float, known_noise: float = np.nan, stream: int = -1
+    ) -> None:
+        """Takes in one observation. A negative stream is one that no other trial has."""
         key = tuple(point.round(_DIGITS).tolist())
-        row = self._rows.setdefault(key, [0.0, 0.0, 0.0, known_noise])
-        step = value - row[1]
-        row[0] += 1.0
-        row[1] += step / row[0]
-        row[2] += step * (value - row[1])
+        row = self._rows.setdefault(key, [len(self._rows), 0.0, 0.0, 0.0, known_noise])
+        step, count, so_far = value - row[2], row[1], row[4]
+        row[1] += 1.0
+        if known_noise > so_far or known_noise < so_far:
+            # Results with errors of their own are weighted by their precisions.
+            weight = so_far / (so_far + count * known_noise)
+            row[2] += weight * step
+            row[4] = row[1] * weight * known_noise
+        else:
+            row[2] += step / row[1]
+        row[3] += step * (value - row[2])
+        if stream >= 0:
+            index, others = int(row[0]), self._streams.setdefault(stream, [])
+            if index not in others:
+                self._pairs.update((index, other) for other in others)
+                others.append(index)
 
     def samples(self) -> Samples:
         """A copy of what has been gathered."""
         points = np.array(list(self._rows), dtype=float).reshape(len(self), self._inputs)
-        columns = np.array(list(self._rows.values()), dtype=float).reshape(len(self), 4)
-        return Samples(points, *columns.T.copy())
+        columns = np.array(list(self._rows.values()), dtype=float).reshape(len(self), 5)
+        _, counts, means, squares, known = columns.T.copy()
+        overlap = None
+        if self._pairs:
+            overlap = np.zeros((len(self), len(self)))
+            overlap[tuple(np.array(list(self._pairs)).T)] = list(self._pairs.values())
+            overlap = (overlap + overlap.T) / np.outer(counts, counts)
+        return Samples(points, counts, means, squares, known, overlap)

@@ -36,9 +36,12 @@ class Warp:
 
     def applied(self, samples: Samples) -> Samples:
         """The samples in the model's units. Their scatter follows by the delta method."""
-        stretch = self.stretch(samples.means)
-        means = np.maximum(samples.means, self.top) - self.scale * np.log(stretch)
-        return replace(samples, means=means, squares=samples.squares / stretch**2)
+        squares = samples.squares / self.stretch(samples.means) ** 2
+        return replace(samples, means=self.done(samples.means), squares=squares)
+
+    def done(self, values: Floats) -> Floats:
+        """Outputs in the model's units."""
+        return np.maximum(values, self.top) - self.scale * np.log(self.stretch(values))
 
     def undone(self, modelled: Floats) -> Floats:
         """Estimates, or the ends of intervals, in the output's units."""

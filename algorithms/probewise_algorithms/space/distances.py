@@ -45,3 +45,9 @@ def _squared_distances(
             for j in range(len(row)):
                 row[j] += weight * min((own - others[j]) ** 2, ceiling)
     return out
+
+
+def without_repeats(points: Floats) -> Floats:
+    """The points that differ from all before them."""
+    same = np.abs(points[:, None] - points).max(axis=2, initial=0.0) <= SAME
+    return points[~np.tril(same, -1).any(axis=1)]

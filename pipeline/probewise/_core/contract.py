@@ -60,6 +60,8 @@ class Request:
     eager: bool = False
     # Thinking for longer leaves workers idle. Finite only when `eager`.
     seconds: float = math.inf
+    # The trials that the budget still allows, these included.
+    remaining: Ints | None = None
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,8 @@ class _EachRepeat(Learner):
                 pending = _of_repeat(request.pending, repeat)
                 counts, next_trial = request.counts[own], request.next_trial[own]
                 single = replace(request, counts=counts, next_trial=next_trial, pending=pending)
+                if request.remaining is not None:
+                    single = replace(single, remaining=request.remaining[own])
                 parts.append(_labelled(learner.propose(single), repeat))
         return Rows.concat(parts)
 

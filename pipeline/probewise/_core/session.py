@@ -98,7 +98,9 @@ class CohortSession:
         if not counts.any():
             return None
         eager = seconds < math.inf
-        request = Request(counts, self.next_trial, self.pending, states, fixed, eager, seconds)
+        request = Request(
+            counts, self.next_trial, self.pending, states, fixed, eager, seconds, self.remaining
+        )
         trials = self.learner.propose(request)
         if not len(trials):
             return None

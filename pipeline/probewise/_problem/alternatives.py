@@ -10,11 +10,14 @@ import numpy as np
 
 from probewise._core.rows import Rows
 from probewise._report.words import point
+from probewise._study.keys import nearest
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.errors import InputError
 
 MOST_ALTERNATIVES = 1_000_000
 MOST_VARIABLES = 200
+# The feature of a number that does not apply: in the middle, yet unlike any number there.
+BLANK = 0.500001
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,9 @@ class Alternatives:
         return list(self.levels)
 
     def point(self, index: int) -> dict[str, Any]:
-        """One alternative, as the simulator gets it."""
+        """One alternative, as the simulator gets it: without the variables that do not apply."""
         pairs = zip(self.levels.items(), self.codes[index].tolist(), strict=True)
-        return {name: values[code] for (name, values), code in pairs}
+        return {name: values[code] for (name, values), code in pairs if values[code] is not None}
 
     def columns(self, indices: Ints) -> dict[str, np.ndarray]:
         """The `x.*` columns of some alternatives."""
@@ -80,6 +83,18 @@ class Alternatives:
         """The address of each trial's random numbers, below its repeat, column by column."""
         return [(trials["alternative"] + 1) * (not common), trials["replication"]]
 
+    def matching(self, fixed: Mapping[str, Any]) -> Bools:
+        """Which alternatives have these values. Some must."""
+        matches = np.ones(len(self), dtype=bool)
+        for name, cell in fixed.items():
+            if name not in self.levels:
+                raise InputError(f"there is no variable {name!r}; {nearest(name, self.levels)}")
+            same = np.array([_comparable(v) == _comparable(cell) for v in self.levels[name]])
+            matches &= same[self.codes[:, self.names.index(name)]]
+        if not matches.any():
+            raise InputError(f"no alternative has {point(fixed)}")
+        return matches
+
     def encoded(self) -> tuple[Floats, Bools]:
         """Features, (alternatives, variables), and which variables are categories.
 
@@ -89,17 +104,18 @@ class Alternatives:
         categorical = np.array([values.dtype.kind not in "if" for values in self._arrays.values()])
         for position, values in enumerate(self._arrays.values()):
             if not categorical[position]:
-                scaled = (values - values.min()) / (np.ptp(values) or 1)
+                low, high = np.nanmin(values), np.nanmax(values)
+                scaled = np.nan_to_num((values - low) / (high - low or 1), nan=BLANK)
                 features[:, position] = scaled[self.codes[:, position]]
         return features, categorical
 
     def index_of(self, x: Mapping[str, Any]) -> int:
         """The position of a point. Further keys in `x` are ignored."""
-        if missing := [name for name in self.levels if name not in x]:
+        if missing := [n for n, values in self.levels.items() if n not in x and None not in values]:
             raise InputError(f"the variable {missing[0]!r} is missing")
-        key = tuple(_comparable(x[name]) for name in self.levels)
+        key = tuple(_comparable(x.get(name)) for name in self.levels)
         if key not in self._positions:
-            shown = point({name: x[name] for name in self.levels})
+            shown = point({name: x[name] for name in self.levels if name in x})
             raise InputError(f"{shown} is not one of the alternatives")
         return self._positions[key]
 
@@ -109,7 +125,8 @@ class Alternatives:
         for name, values in self.levels.items():
             kinds = set(map(type, values))
             plain = kinds <= {int, float} or kinds == {bool}
-            arrays[name] = np.array(values, dtype=None if plain else object)
+            gaps = len(kinds) > 1 and kinds <= {int, float, type(None)}
+            arrays[name] = np.array(values, dtype=None if plain else float if gaps else object)
         return arrays
 
     @functools.cached_property
@@ -128,7 +145,7 @@ def check_size(alternatives: int, variables: int) -> None:
     if alternatives > MOST_ALTERNATIVES:
         raise InputError(
             f"problem.alternatives: {alternatives:,} is above the limit of {MOST_ALTERNATIVES:,}; "
-            "use a coarser grid, or search a box with problem.bounds"
+            "give a grid or problem.bounds, which need not be listed, with problem.allowed"
         )
     if variables > MOST_VARIABLES:
         raise InputError(f"problem.alternatives: more than {MOST_VARIABLES} variables")
@@ -136,4 +153,6 @@ def check_size(alternatives: int, variables: int) -> None:
 
 def _comparable(value: Any) -> Any:
     """Sheets round the last digits, and read a label such as "2" as a number."""
+    if value is None or value != value:
+        return None
     return f"{value:.14g}" if isinstance(value, float) else str(value)

@@ -1,135 +1,37 @@
 """`problem.bounds`: a box in the user's names and units. Workers import this, so it stays light.
 
 A point has three forms: the `x` that a simulator gets; a row of *values*, the same with each label
-replaced by its position, which trials hold; and the model's *coordinates*, numbers in [0, 1].
+replaced by its position, which trials hold; and the model's *coordinates*, numbers in [0, 1]. A
+variable that does not apply is absent from the first, NaN in the second and idle in the third.
 """
 
-import math
+import graphlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from pydantic import model_validator
 
 from probewise._core.rows import Rows
-from probewise._study.keys import check, nearest
-from probewise._study.ranges import Range
+from probewise._problem.variables import Label, Number, Variable, read_variable
+from probewise._study.keys import nearest
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.space.box import Box
 
-MOST_VARIABLES = 50
-_LARGEST = 2**53
-
-
-class Span(Range):
-    """A grid's range, which here may also be continuous: with a fractional end, or with `log`."""
-
-    log: bool = False
-    """Treats equal ratios as equally far apart."""
-
-    @model_validator(mode="after")
-    def _spaced(self) -> Self:
-        if not -_LARGEST < self.start < self.to < _LARGEST:
-            raise ValueError("the low end should be below the high end, and both within 9e15 of 0")
-        if self.points is not None and (self.step is not None or not 1 < self.points < 1e15):
-            raise ValueError("`points` should be 2 or more, and stands in place of `step`")
-        if self.step is not None and not 1e-15 < self.step / (self.to - self.start) <= 1:
-            raise ValueError("`step` should be positive and no wider than the range")
-        if self.log and (self.start <= 0 or self.step or self.points):
-            raise ValueError("`log` needs a positive range, without `step` or `points`")
-        return self
-
-    def variable(self) -> "Number":
-        """The variable that these keys describe."""
-        whole = float not in map(type, (self.start, self.to, self.step))
-        if self.log or not (whole or self.step or self.points):
-            return Number(self.start, self.to, log=self.log)
-        if self.points:
-            whole = whole and (self.to - self.start) % (self.points - 1) == 0
-            return Number(self.start, self.to, self.points, whole)
-        return Number(self.start, self.start + (self.size - 1) * (self.step or 1), self.size, whole)
-
-
-@dataclass(frozen=True)
-class Number:
-    """A continuous variable, or one with `levels` evenly spaced values."""
-
-    low: float
-    high: float
-    levels: int = 0
-    whole: bool = False
-    log: bool = False
-
-    def coordinates(self, values: Floats) -> Floats:
-        if self.log:
-            return np.log(values / self.low) / math.log(self.high / self.low)
-        return (values - self.low) / (self.high - self.low)
-
-    def values(self, coordinates: Floats) -> Floats:
-        """Free of rounding dust. The model is then told of the rounded point, not the asked one."""
-        if self.log:
-            exact = self.low * (self.high / self.low) ** coordinates
-            tidy = np.array([float(f"{value:.8g}") for value in exact])
-        else:
-            digits = (12 if self.levels else 8) - math.floor(math.log10(self.high - self.low))
-            exact = self.low + (self.high - self.low) * coordinates
-            tidy = np.array([round(value, 0 if self.whole else digits) for value in exact.tolist()])
-        return np.clip(tidy, self.low, self.high) + 0.0
-
-    def cells(self, values: Floats) -> np.ndarray:
-        return values.astype(np.int64) if self.whole else values
-
-    def value_of(self, cell: Any, inside: bool) -> float:
-        if not isinstance(cell, int | float | np.number) or not math.isfinite(cell):
-            raise InputError(f"should be a number; found {cell!r}")
-        if self.log and float(cell) <= 0:
-            raise InputError(f"should be positive; found {cell!r}")
-        if inside:
-            position = self.coordinates(np.array(cell, dtype=float))
-            if not -1e-9 <= position <= 1 + 1e-9:
-                raise InputError(f"{cell!r} is outside its bounds, {self.low:g} to {self.high:g}")
-            level = position * (self.levels - 1)
-            if self.levels and abs(level - np.rint(level)) > 1e-6:
-                raise InputError(f"{cell!r} lies between the values that its bounds allow")
-        return float(cell)
-
-
-@dataclass(frozen=True)
-class Label:
-    """A variable whose values have no order."""
-
-    labels: tuple[Any, ...]
-
-    @property
-    def levels(self) -> int:
-        return len(self.labels)
-
-    def coordinates(self, values: Floats) -> Floats:
-        return values
-
-    def values(self, coordinates: Floats) -> Floats:
-        return coordinates
-
-    def cells(self, values: Floats) -> np.ndarray:
-        flags = all(isinstance(label, bool) for label in self.labels)
-        return np.array(self.labels, dtype=bool if flags else object)[values.astype(np.int64)]
-
-    def value_of(self, cell: Any, inside: bool) -> float:
-        # A sheet reads a label such as "2" as a number.
-        names = [str(label) for label in self.labels]
-        if str(cell) not in names:
-            raise InputError(f"has no label {cell!r}; {nearest(str(cell), names)}")
-        return float(names.index(str(cell)))
+MOST_VARIABLES = 500
 
 
 @dataclass(frozen=True)
 class Bounds:
     """The variables, in order. Trials hold their values in the columns `input0`, `input1`, ..."""
 
-    variables: dict[str, Number | Label]
+    variables: dict[str, Variable]
+    # (variable, parent, values): it applies only while the parent has one of these. Parents first.
+    conditions: tuple[tuple[str, str, tuple[float, ...]], ...] = ()
+    # What `limits` and `allowed` leave of the box.
+    region: Box | None = field(default=None, repr=False)
 
     @property
     def names(self) -> list[str]:
@@ -139,80 +41,164 @@ class Bounds:
     @cached_property
     def domain(self) -> Box:
         """The box in the model's coordinates."""
-        variables = self.variables.values()
-        labels = np.array([isinstance(variable, Label) for variable in variables])
-        return Box(np.array([variable.levels for variable in variables]), labels)
+        if self.region is not None:
+            return self.region
+        variables, axis = list(self.variables.values()), self.names.index
+        return Box(
+            np.array([variable.levels for variable in variables]),
+            np.array([isinstance(variable, Label) for variable in variables]),
+            {
+                position: variable.coordinates(variable.allowed())
+                for position, variable in enumerate(variables)
+                if isinstance(variable, Number) and variable.table
+            },
+            tuple(
+                (axis(name), axis(parent), self.variables[parent].coordinates(np.array(values)))
+                for name, parent, values in self.conditions
+            ),
+        )
+
+    def settable(self) -> "Bounds":
+        """The same in steps that a person can set."""
+        return replace(self, variables={name: v.settable() for name, v in self.variables.items()})
 
     def trials(self, coordinates: Floats) -> Rows:
         """The trials at some of the model's points."""
-        return Rows(
-            {
-                f"input{axis}": variable.values(coordinates[:, axis])
-                for axis, variable in enumerate(self.variables.values())
-            }
-        )
+        domain, columns = self.domain, {}
+        limited = () if domain.limits is None else domain.limits.axes
+        active = domain.active(coordinates) if self.conditions else None
+        for axis, variable in enumerate(self.variables.values()):
+            values = variable.values(coordinates[:, axis], exact=axis in limited)
+            columns[f"input{axis}"] = (
+                values if active is None else np.where(active[:, axis], values, np.nan)
+            )
+        return Rows(columns)
 
     def coordinates(self, trials: Rows) -> Floats:
         """The model's points for some trials."""
         if not len(trials):
             return np.empty((0, len(self.variables)))
         variables = enumerate(self.variables.values())
-        return np.column_stack([v.coordinates(trials[f"input{axis}"]) for axis, v in variables])
+        points = np.column_stack([v.coordinates(trials[f"input{axis}"]) for axis, v in variables])
+        return np.where(np.isnan(points), self.domain.idle, points)
 
     def describe(self, trials: Rows) -> dict[str, np.ndarray]:
         """The `x.*` columns of some trials."""
-        return {
-            f"x.{name}": variable.cells(trials[f"input{axis}"])
-            for axis, (name, variable) in enumerate(self.variables.items())
-        }
+        columns = {}
+        for axis, (name, variable) in enumerate(self.variables.items()):
+            values = trials[f"input{axis}"]
+            if name not in self._conditional:
+                columns[f"x.{name}"] = variable.cells(values)
+                continue
+            cells = variable.cells(np.nan_to_num(values)).astype(object)
+            cells[np.isnan(values)] = None
+            columns[f"x.{name}"] = values if isinstance(variable, Number) else cells
+        return columns
 
     def points(self, trials: Rows) -> list[dict[str, Any]]:
         """Each trial as the simulator gets it."""
-        rows = zip(*(column.tolist() for column in self.describe(trials).values()), strict=True)
-        return [dict(zip(self.variables, row, strict=True)) for row in rows]
+        values = [trials[f"input{axis}"] for axis in range(len(self.variables))]
+        pairs = zip(self.variables.values(), values, strict=True)
+        if self._conditional:
+            pairs = zip(self.variables.values(), np.nan_to_num(values), strict=True)
+        rows = zip(*(variable.cells(column).tolist() for variable, column in pairs), strict=True)
+        points = [dict(zip(self.variables, row, strict=True)) for row in rows]
+        for name in self._conditional:
+            for row in np.flatnonzero(np.isnan(values[self.names.index(name)])):
+                del points[row][name]
+        return points
 
-    def locate(self, x: Mapping[str, Any], *, inside: bool = True) -> dict[str, float]:
-        """The trial columns of one point. Further keys in `x` are ignored."""
-        located = {}
-        for axis, (name, variable) in enumerate(self.variables.items()):
-            if name not in x:
-                raise InputError(f"the variable {name!r} is missing")
-            try:
-                located[f"input{axis}"] = variable.value_of(x[name], inside)
-            except InputError as error:
-                raise InputError(f"{name}: {error}") from None
-        return located
+    def locate(self, x: Mapping[str, Any], *, whole: bool = True) -> dict[str, float]:
+        """The trial columns of a point, which may lie outside the box. Further keys are ignored."""
+        values = {
+            name: self._value_of(name, x[name], whole)
+            for name in self.variables
+            if x.get(name) is not None and x[name] == x[name]
+        }
+        idle = set()
+        for name, parent, wanted in self.conditions:
+            if parent in idle or values.get(parent, wanted[0]) not in wanted:
+                idle.add(name)
+        for name in self.variables:
+            if name not in values and name not in idle:
+                raise InputError(f"the variable {name!r} is {'blank' if name in x else 'missing'}")
+        return {
+            f"input{axis}": np.nan if name in idle else values[name]
+            for axis, name in enumerate(self.variables)
+        }
 
-    def addresses(self, trials: Rows, common: bool) -> list[Ints]:
+    def held(self, fixed: Mapping[str, Any]) -> Floats:
+        """The coordinates of some variables, which must be within bounds, and NaN for the rest."""
+        held = np.full(len(self.variables), np.nan)
+        for name, cell in fixed.items():
+            if name not in self.variables:
+                raise InputError(f"there is no variable {name!r}; {nearest(name, self.variables)}")
+            variable, value = self.variables[name], self._value_of(name, cell, whole=True)
+            if isinstance(variable, Number) and not variable.low <= value <= variable.high:
+                ends = f"{variable.low:g} to {variable.high:g}"
+                raise InputError(f"{name}: {cell!r} is outside its bounds, {ends}")
+            held[self.names.index(name)] = variable.coordinates(np.array(value))
+        return held
+
+    @staticmethod
+    def addresses(trials: Rows, common: bool) -> list[Ints]:
         """The address of each trial's random numbers, below its repeat, column by column."""
-        return [trials["trial"]]
+        if not common or "replication" not in trials:
+            return [trials["trial"]]
+        streams = np.where(trials["replication"] >= 0, trials["replication"], trials["trial"])
+        return [np.zeros(len(trials), np.int64), streams.astype(np.int64)]
+
+    @cached_property
+    def _conditional(self) -> list[str]:
+        return list(dict.fromkeys(name for name, _, _ in self.conditions))
+
+    def _value_of(self, name: str, cell: Any, whole: bool) -> float:
+        variable = self.variables[name]
+        try:
+            value = variable.value_of(cell)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        if whole and isinstance(variable, Number) and variable.whole and value % 1:
+            raise InputError(f"{name}: should be a whole number, as its bounds are; found {cell!r}")
+        return value
 
 
-def read_bounds(given: Mapping[str, Any]) -> Bounds:
-    """Each entry is `[low, high]`, a table of `Span` keys, or a list of labels."""
+def read_bounds(given: Any, remarks: list[str], place: str = "problem.bounds") -> Bounds:
+    """Each entry is `[low, high]`, a table of keys, or a list of values."""
     if not 0 < len(given) <= MOST_VARIABLES:
-        raise InputError(
-            f"problem.bounds: give 1 to {MOST_VARIABLES} variables; found {len(given)}"
+        raise InputError(f"{place}: give 1 to {MOST_VARIABLES} variables; found {len(given)}")
+    read = {name: read_variable(entry, f"{place}.{name}", remarks) for name, entry in given.items()}
+    variables = {name: variable for name, (variable, _) in read.items()}
+    conditions = {
+        name: [
+            (name, parent, _values_of(variables, parent, wanted, f"{place}.{name}.when"))
+            for parent, wanted in when.items()
+        ]
+        for name, (_, when) in read.items()
+    }
+    try:
+        order = graphlib.TopologicalSorter({name: when for name, (_, when) in read.items()})
+        return Bounds(
+            variables, tuple(c for name in order.static_order() for c in conditions[name])
         )
-    return Bounds(
-        {name: _variable(entry, f"problem.bounds.{name}") for name, entry in given.items()}
-    )
+    except graphlib.CycleError as error:
+        circle = " and ".join(dict.fromkeys(error.args[1]))
+        raise InputError(f"{place}: the `when` of {circle} leads in a circle") from None
 
 
-def _variable(entry: Any, place: str) -> Number | Label:
-    if isinstance(entry, dict):
-        return check(Span, entry, place).variable()
-    cells = entry.tolist() if isinstance(entry, np.ndarray) else entry
-    if isinstance(cells, list) and all(isinstance(cell, int | float | str) for cell in cells):
-        if any(isinstance(cell, str | bool) for cell in cells):
-            if len(set(map(str, cells))) < len(cells):
-                raise InputError(f"{place}: a label is listed more than once")
-            return Label(tuple(cells))
-        if len(cells) == 2:
-            if not -_LARGEST < cells[0] < cells[1] < _LARGEST:
-                raise InputError(f"{place}: low should be below high, both finite; found {cells}")
-            return Number(float(cells[0]), float(cells[1]))
-    raise InputError(
-        f"{place}: expected [low, high], {{ from = 1, to = 9 }} for an integer, or a list of "
-        f"labels; found {entry!r}"
-    )
+def _values_of(
+    variables: dict[str, Variable], parent: str, wanted: Any, place: str
+) -> tuple[float, ...]:
+    if parent not in variables:
+        raise InputError(f"{place}: there is no variable {parent!r}; {nearest(parent, variables)}")
+    if not (variable := variables[parent]).levels or wanted == []:
+        raise InputError(f"{place}: give values of a label or a whole number, not of {parent}")
+    try:
+        values = tuple(map(variable.value_of, wanted if isinstance(wanted, list) else [wanted]))
+    except InputError as error:
+        raise InputError(f"{place}: {parent} {error}") from None
+    for value in values if isinstance(variable, Number) else ():
+        at = Bounds({parent: variable}).domain.snap(variable.coordinates(np.array([value])))
+        if variable.values(at)[0] != value:
+            raise InputError(f"{place}: {parent} is never {value:g}")
+    return values

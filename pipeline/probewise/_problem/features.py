@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from probewise._core.rows import Rows
-from probewise._problem.alternatives import Alternatives
-from probewise_algorithms.arrays import Floats
+from probewise._problem.alternatives import BLANK, Alternatives
+from probewise._problem.bounds import Bounds
+from probewise._problem.variables import Label, Number, Variable, is_geometric
+from probewise_algorithms.arrays import Bools, Floats
 from probewise_algorithms.space.finite import Finite
 
 
@@ -27,9 +29,9 @@ class Features:
         levels = np.array([len(np.unique(column)) for column in codes.T])
         for axis in np.flatnonzero(~categorical & (levels > 2)):
             values = np.array(alternatives.levels[names[axis]], dtype=float)
-            if is_geometric(np.sort(values)):
-                logs = np.log(values / values.min())
-                points[:, axis] = (logs / logs.max())[codes[:, axis]]
+            if is_geometric(np.sort(values[~np.isnan(values)])):
+                logs = np.log(values / np.nanmin(values))
+                points[:, axis] = np.nan_to_num(logs / np.nanmax(logs), nan=BLANK)[codes[:, axis]]
         # Bare alternatives that count up, such as 0, 1, 2, are names that happen to be numbers.
         first = alternatives.levels[names[0]]
         numbered = names == ["alternative"] and first in (
@@ -55,12 +57,42 @@ class Features:
         return Rows({"alternative": self.domain.index(coordinates)})
 
 
-def is_geometric(ordered: Floats) -> bool:
-    """Whether values that span a factor of 8 are much more evenly spaced in logarithms."""
-    if ordered[0] <= 0 or ordered[-1] < 8 * ordered[0]:
-        return False
-    even = np.linspace(0.0, 1.0, len(ordered))
-    plain, logged = (
-        np.abs((v - v[0]) / np.ptp(v) - even).max() for v in (ordered, np.log(ordered))
-    )
-    return bool(logged < 0.5 * plain)
+def variables_of(
+    alternatives: Alternatives, names: list[str], labels: Bools
+) -> dict[str, Variable]:
+    """Some variables of a list as those of a box, with the coordinates that `Features` gives."""
+    labelled = dict(zip(names, labels, strict=True))
+    return {
+        name: Label(tuple(alternatives.levels[name]))
+        if labelled[name]
+        else Number.among([value for value in alternatives.levels[name] if value is not None])
+        for name in names
+    }
+
+
+class GridAsBox:
+    """A grid too long to score whole, as a model sees it. Its trials stay those of a list."""
+
+    def __init__(self, alternatives: Alternatives, bounds: Bounds) -> None:
+        self.bounds, self.names, self.domain = bounds, bounds.names, bounds.domain
+        self._codes, self._shape = alternatives.codes, list(map(len, alternatives.levels.values()))
+        # A grid's rows ascend, whichever of them the rules have left out.
+        self._ranks = np.ravel_multi_index(tuple(self._codes.T), self._shape)
+        self._places = [
+            variable.coordinates(
+                np.array([variable.value_of(v) for v in alternatives.levels[name]])
+            )
+            for name, variable in bounds.variables.items()
+        ]
+
+    def coordinates(self, trials: Rows) -> Floats:
+        codes = self._codes[trials["alternative"] if len(trials) else slice(0)]
+        return np.column_stack(
+            [places[own] for places, own in zip(self._places, codes.T, strict=True)]
+        )
+
+    def trials(self, coordinates: Floats) -> Rows:
+        pairs = zip(self._places, coordinates.T, strict=True)
+        codes = tuple(np.abs(own[:, None] - places).argmin(axis=1) for places, own in pairs)
+        rows = np.searchsorted(self._ranks, np.ravel_multi_index(codes, self._shape))
+        return Rows({"alternative": np.minimum(rows, len(self._ranks) - 1)})

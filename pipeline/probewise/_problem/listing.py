@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Collection, Mapping
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from probewise._problem.alternatives import Alternatives, check_size
+from probewise._problem.bounds import Bounds, read_bounds
 from probewise._report.words import point
 from probewise._study.code import user_traceback
 from probewise._study.keys import check
@@ -31,13 +33,15 @@ def read_alternatives(
                 given = plain(made if hasattr(made, "__len__") else list(made))
             except Exception as error:
                 raise InputError(f"{_PLACE} failed:\n{user_traceback(error)}") from None
-    if isinstance(given, dict) and not isinstance(given.get("file"), str):
+    if is_grid(given):
         return _grid(given), {}
     if isinstance(given, np.ndarray):
         given = given.tolist()
     if isinstance(given, int | float):
         raise InputError(f"{_PLACE}: expected a grid, a list or a file; found {given!r}")
-    columns = _records(given) if isinstance(given, list) else cells_of(sources.table(given, _PLACE))
+    columns = (
+        _records(given) if isinstance(given, list) else _cells_of(sources.table(given, _PLACE))
+    )
     further = {name: columns.pop(name) for name in extras if name in columns}
     alternatives = Alternatives.listed(columns)
     _, first, counts = np.unique(alternatives.codes, axis=0, return_index=True, return_counts=True)
@@ -47,13 +51,12 @@ def read_alternatives(
     return alternatives, further
 
 
-def cells_of(table: Table, names: Collection[str] | None = None) -> dict[str, list[Any]]:
-    """Columns of a table in which no cell may be blank."""
-    columns = {name: table.cells(name) for name in (table.names if names is None else names)}
-    for name, cells in columns.items():
-        if None in cells:
-            raise InputError(f"{table.where(cells.index(None))}: {name!r} is blank")
-    return columns
+def _cells_of(table: Table) -> dict[str, list[Any]]:
+    """A blank cell is a variable that does not apply."""
+    columns = {name: table.cells(name) for name in table.names}
+    gappy = {n: cells for n, cells in columns.items() if 0 < cells.count(None) < len(cells)}
+    whole = table.settings([name for name in columns if name not in gappy])
+    return {name: cells for name, cells in columns.items() if name in gappy or name in whole}
 
 
 def per_alternative(given: Any, key: str, size: int, columns: Mapping[str, list[Any]]) -> Floats:
@@ -71,18 +74,53 @@ def per_alternative(given: Any, key: str, size: int, columns: Mapping[str, list[
     return np.resize(values, size)
 
 
-def _grid(given: Mapping[str, Any]) -> Alternatives:
+def is_grid(given: Any) -> bool:
+    """Whether `problem.alternatives` gives each variable's values."""
+    return isinstance(given, dict) and not isinstance(given.get("file"), str)
+
+
+def grid_size(given: Mapping[str, Any]) -> int:
+    """How many alternatives a grid has."""
+    return math.prod(
+        axis.size if isinstance(axis, Range) else len(axis) for axis in _axes(given).values()
+    )
+
+
+def grid_bounds(given: Mapping[str, Any]) -> Bounds:
+    """A grid as a box, which need not be listed."""
+    entries = {
+        name: given[name]
+        if isinstance(axis, Range) and axis.size > 3
+        else {"values": _values(axis)}
+        for name, axis in _axes(given).items()
+    }
+    return read_bounds(entries, [], _PLACE)
+
+
+def _axes(given: Mapping[str, Any]) -> dict[str, Range | list[Any]]:
     axes = {
         name: check(Range, axis, f"{_PLACE}.{name}")
-        if isinstance(axis, dict)
-        else (axis if isinstance(axis, list) else np.atleast_1d(axis).tolist())
+        if isinstance(axis, dict) and "values" not in axis
+        else np.atleast_1d(
+            np.array(axis["values"] if isinstance(axis, dict) else axis, object)
+        ).tolist()
         for name, axis in given.items()
     }
-    sizes = [axis.size if isinstance(axis, Range) else len(axis) for axis in axes.values()]
-    if 0 in sizes:
-        raise InputError(f"{_PLACE}.{list(axes)[sizes.index(0)]}: the list is empty")
-    check_size(math.prod(sizes), len(sizes))
-    levels = {n: axis.values() if isinstance(axis, Range) else axis for n, axis in axes.items()}
+    for name, axis in axes.items():
+        if axis == []:
+            raise InputError(f"{_PLACE}.{name}: the list is empty")
+        if isinstance(given[name], dict) and "values" in given[name] and len(given[name]) > 1:
+            raise InputError(f"{_PLACE}.{name}: for more than `values`, use problem.bounds")
+    return axes
+
+
+def _values(axis: Range | list[Any]) -> list[Any]:
+    return axis.values() if isinstance(axis, Range) else axis
+
+
+def _grid(given: Mapping[str, Any]) -> Alternatives:
+    check_size(grid_size(given), len(given))
+    levels = {name: _values(axis) for name, axis in _axes(given).items()}
     for name, values in levels.items():
         _check_cells(name, values)
         if len(set(values)) < len(values):
@@ -93,15 +131,18 @@ def _grid(given: Mapping[str, Any]) -> Alternatives:
 def _records(given: list[Any]) -> dict[str, list[Any]]:
     """Bare labels or numbers become the variable `alternative`."""
     records = [item if isinstance(item, dict) else {"alternative": item} for item in given]
-    for position, record in enumerate(records, start=1):
-        if record.keys() != records[0].keys():
-            raise InputError(
-                f"{_PLACE}[{position}] has the keys {', '.join(record)}, but the first entry has "
-                f"{', '.join(records[0])}"
-            )
-    columns = {name: [record[name] for record in records] for name in (records or [{}])[0]}
+    names = dict.fromkeys(name for record in records for name in record)
+    columns = {name: [record.get(name) for record in records] for name in names}
     for name, cells in columns.items():
-        _check_cells(name, cells)
+        _check_cells(name, [cell for cell in cells if cell is not None])
+        # A variable of one entry alone is more often a slip than a setting of its own.
+        slip = get_close_matches(name, names.keys() - {name}, cutoff=0.8)
+        if slip and len(cells) - cells.count(None) == 1 and len(cells) > 2:
+            position = next(row for row, cell in enumerate(cells) if cell is not None)
+            if columns[slip[0]].count(None) == 1 and columns[slip[0]][position] is None:
+                raise InputError(
+                    f"{_PLACE}[{position + 1}] has {name!r}, but the others have {slip[0]!r}"
+                )
     return columns
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from probewise._core.contract import Cohort, Problem
 from probewise._core.rows import Rows
+from probewise._problem.bounds import Bounds
 from probewise._problem.space import Space
 from probewise._study.code import UserCode, user_traceback
 from probewise_algorithms.arrays import Floats, Keys
@@ -67,6 +68,7 @@ class Formula(Problem):
     function: Callable[..., Floats]
     inputs: int
     sd: float
+    common: bool = False
     instant = True
 
     def means(self, trials: Rows) -> Floats:
@@ -74,7 +76,9 @@ class Formula(Problem):
         return self.function(*(trials[f"input{axis}"] for axis in range(self.inputs)))
 
     def answer(self, trials: Rows, seed: int) -> Rows:
-        keys = children(root_keys(seed, Stream.SIMULATION, trials["repeat"]), trials["trial"])
+        keys = root_keys(seed, Stream.SIMULATION, trials["repeat"])
+        for column in Bounds.addresses(trials, self.common):
+            keys = children(keys, column)
         return Rows({"value": self.means(trials) + self.sd * normals(keys)})
 
 

@@ -1,7 +1,7 @@
 """Where the choice lies: a list or a box. Workers import this, so it stays light."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from probewise._core.rows import Rows
@@ -18,6 +18,11 @@ class Jobs:
 
     space: Space
     common: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.space, Bounds):
+            # The rules would bring SciPy, Numba and the user's own to every worker.
+            object.__setattr__(self, "space", replace(self.space, region=None))
 
     def __call__(self, trials: Rows) -> Iterator[tuple[dict[str, Any], tuple[int, ...]]]:
         columns = trials["repeat"], *self.space.addresses(trials, self.common)

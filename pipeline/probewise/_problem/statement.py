@@ -1,6 +1,8 @@
 """A study on a list or a box, checked and loaded. It serves `select` and `surrogate` alike."""
 
-from collections.abc import Collection, Mapping
+import json
+import zlib
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,13 +14,16 @@ from probewise._core.rows import Rows
 from probewise._core.values import told_outcome
 from probewise._problem.alternatives import Alternatives
 from probewise._problem.bounds import Bounds
-from probewise._problem.features import Features
+from probewise._problem.features import Features, GridAsBox
 from probewise._problem.outcomes import Outcomes
 from probewise._problem.source import Source
 from probewise._problem.stop import Stop
+from probewise._problem.variables import Label
+from probewise._report.words import point
 from probewise._study.sources import Sources
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
+from probewise_algorithms.streams import Stream, generator
 
 
 @dataclass
@@ -36,11 +41,19 @@ class Statement(Setup):
     stop: Stop | None = None
     common_random_numbers: bool = False
     retries: int = 2
+    # The trial columns of the designs to try first.
+    starts: Sequence[dict[str, Any]] = ()
+    # A grid that is too long for a model to score whole, as a box.
+    grid: Bounds | None = None
+    # Whether the clock ends the study, so that it needs no budget.
+    timed: bool = False
+    # Whether its alternatives are what a search has left, not all that there are.
+    shortlisted: bool = False
 
     def __post_init__(self) -> None:
         self.space, self.problem = self.source.space, self.source.problem
         self.truth, self.sign = self.source.truth, self.outcomes.sign
-        if self.problem is not None and self.budget is None and self.stop is None:
+        if self.problem is not None and self.budget is None and not (self.stop or self.timed):
             raise InputError("budget: this key is required, to say how many trials may be run")
         if isinstance(self.space, Alternatives):
             self.patience = min(max(20, len(self.space)), 2000)
@@ -54,18 +67,36 @@ class Statement(Setup):
         return self.space
 
     @cached_property
-    def encoding(self) -> Bounds | Features:
+    def encoding(self) -> Bounds | Features | GridAsBox:
         """The space as a model sees it: `names`, a `domain`, `coordinates` and their `trials`."""
-        return self.space if isinstance(self.space, Bounds) else Features.of(self.space)
+        if isinstance(self.space, Bounds):
+            return self.space
+        return Features.of(self.space) if self.grid is None else GridAsBox(self.space, self.grid)
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """Changes when a revision changes the designs to choose from, or what makes one best."""
+        space, outcomes = self.space, self.outcomes
+        parts: list[Any] = [outcomes.sign, outcomes.target, *map(str, outcomes.constraints)]
+        if isinstance(space, Alternatives):
+            parts += [len(space), space.levels]
+        else:
+            variables = space.variables.values()
+            parts += [v.labels if isinstance(v, Label) else (v.low, v.high) for v in variables]
+            if (limits := space.domain.limits) is not None:
+                parts += [limits.weights.tolist(), limits.least.tolist(), limits.most.tolist()]
+        return zlib.crc32(json.dumps(parts).encode())
 
     @property
     def special(self) -> list[str]:
         """The keys that ask for more than the best mean of a list, within a budget."""
         used = {
             "[stop]": self.stop is not None,
-            "problem.utility": self.outcomes.utility is not None,
+            "problem.utility": self.outcomes.utility_of is not None,
             "problem.constraints": bool(self.outcomes.constraints),
             "problem.best": self.outcomes.best > 1,
+            "problem.objectives": bool(self.outcomes.objectives),
+            "problem.target": self.outcomes.target is not None,
             "problem.bounds": isinstance(self.space, Bounds),
         }
         return [key for key, is_used in used.items() if is_used]
@@ -76,6 +107,18 @@ class Statement(Setup):
             raise InputError(
                 f"this policy does not work with {' or '.join(refused)}; use auto, which does"
             )
+
+    def check_fixed(self, fixed: Mapping[str, Any]) -> None:
+        self.part(fixed)
+
+    def part(self, fixed: Mapping[str, Any]) -> Any:
+        """What is left open by holding some variables: a part of a box, or a mask of a list."""
+        matches = self.space.matching(fixed) if isinstance(self.space, Alternatives) else None
+        if (bounds := self.space if isinstance(self.space, Bounds) else self.grid) is None:
+            return matches
+        if (part := bounds.domain.holding(bounds.held(fixed), generator(0, Stream.BELIEF))) is None:
+            raise InputError(f"no design with {point(fixed)} is within the study's limits")
+        return part
 
     def describe(self, trials: Rows) -> dict[str, np.ndarray]:
         return self.space.describe(trials)

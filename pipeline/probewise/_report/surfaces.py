@@ -9,15 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from probewise._problem.features import is_geometric
-from probewise._report.parts import panels, shortened
+from probewise._problem.variables import is_geometric
+from probewise._report.parts import MUTED, panels, shortened
 from probewise._result import Result
 from probewise_algorithms.arrays import Floats, Ints
 
 Columns = dict[str, np.ndarray]
 
 _MOST_PANELS, _MOST_TICKS, _MOST_DOTS = 9, 24, 5000
-_STAR: dict[str, Any] = {"marker": "*", "s": 190, "color": "C1", "edgecolor": "white", "zorder": 5}
+STAR: dict[str, Any] = {"marker": "*", "s": 190, "color": "C1", "edgecolor": "white", "zorder": 5}
 
 
 def columns_of(table: pa.Table) -> Columns:
@@ -30,13 +30,26 @@ def first_trials(result: Result, label: str) -> Columns:
     if "observations" not in result.tables:
         return {}
     found = columns_of(result.table("observations", label))
-    rows = np.flatnonzero((found["repeat"] == 0) & np.isfinite(found["value"]))[:_MOST_DOTS]
+    rows = np.flatnonzero((found["repeat"] == 0) & np.isfinite(found["value"]))
+    rows = rows[:: len(rows) // _MOST_DOTS + 1]
     return {name: column[rows] for name, column in found.items()}
+
+
+def design_in(columns: Columns, row: int) -> dict[str, Any]:
+    """The variables of one row, but for those that do not apply."""
+    cells = {name[2:]: own[[row]].tolist()[0] for name, own in columns.items() if name[:2] == "x."}
+    return {name: cell for name, cell in cells.items() if cell is not None and cell == cell}
 
 
 def varying(surface: Columns) -> list[str]:
     """The columns of the variables that take more than one value."""
-    return [name for name, cells in surface.items() if name[:2] == "x." and len(set(cells)) > 1]
+    return [
+        name for name, cells in surface.items() if name[:2] == "x." and len(_distinct(cells)) > 1
+    ]
+
+
+def _distinct(cells: np.ndarray) -> set[Any]:
+    return {cell for cell in cells.tolist() if cell is not None and cell == cell}
 
 
 @dataclass(frozen=True)
@@ -52,8 +65,13 @@ class Scale:
     def of(cls, name: str, surface: Columns) -> "Scale":
         cells = surface[name]
         if cells.dtype.kind not in "if":
-            return cls(name, list(dict.fromkeys(map(str, cells))), log=False, whole=False)
-        distinct = np.unique(cells).astype(float)
+            return cls(
+                name,
+                list(dict.fromkeys(str(c) for c in cells if c is not None)),
+                log=False,
+                whole=False,
+            )
+        distinct = np.array(sorted(_distinct(cells)), dtype=float)
         return cls(
             name, None, len(distinct) > 2 and is_geometric(distinct), cells.dtype.kind == "i"
         )
@@ -99,16 +117,35 @@ def line(surface: Columns, trials: Columns, chosen: int | None) -> Figure:
     return figure
 
 
-def profiles(surface: Columns, rows: dict[str, Ints], chosen: int | None) -> Figure:
+def profiles(
+    surface: Columns, rows: dict[str, Ints], trials: Columns, chosen: int | None
+) -> Figure:
     """A panel per variable, through the given rows, the most influential variables first."""
-    names = sorted(rows, key=lambda name: -np.ptp(surface["estimate"][rows[name]]))[:_MOST_PANELS]
+    names = list(influence(surface, rows))[:_MOST_PANELS]
     figure, grid = panels(len(names), height=2.8, columns=2 if len(names) == 4 else 3)
     for name, axes in zip(names, grid, strict=True):
         if axes is not grid[0]:
             axes.sharey(grid[0])
         _band(axes, Scale.of(name, surface), surface, rows[name], chosen)
-    grid[0].legend()
+    if trials:
+        # The worst trials would flatten every curve.
+        low, high = np.quantile(trials["value"], [0.2, 0.8])
+        bottom, top = grid[0].get_ylim()
+        grid[0].set_ylim(min(bottom, low), max(top, high))
+        for name, axes in zip(names, grid, strict=True):
+            at = Scale.of(name, surface).place(trials)
+            alpha = float(np.clip(100 / len(at), 0.08, 0.6))
+            axes.scatter(at, trials["value"], s=7, color=MUTED, alpha=alpha, lw=0, label="trials")
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure
+
+
+def influence(surface: Columns, rows: dict[str, Ints]) -> dict[str, float]:
+    """Per variable, how far the estimate moves over its rows. The largest comes first."""
+    moves = {
+        name: float(np.ptp(surface["estimate"][own])) for name, own in rows.items() if len(own) > 1
+    }
+    return dict(sorted(moves.items(), key=lambda entry: -entry[1]))
 
 
 def maps(surface: Columns, trials: Columns, chosen: int | None, sign: float, skip: int) -> Figure:
@@ -120,7 +157,8 @@ def maps(surface: Columns, trials: Columns, chosen: int | None, sign: float, ski
     across, up = (Scale.of(name, surface) for name in varying(surface))
     x, y = across.place(surface), up.place(surface)
     star = None if chosen is None else (x[chosen], y[chosen])
-    x, y, surface = x[skip:], y[skip:], {name: cells[skip:] for name, cells in surface.items()}
+    shown = (np.arange(len(x)) >= skip) & ~np.isnan(x + y)
+    x, y, surface = x[shown], y[shown], {name: cells[shown] for name, cells in surface.items()}
     (xs, column), (ys, row) = np.unique(x, return_inverse=True), np.unique(y, return_inverse=True)
     # A few dreadful corners would otherwise leave every good design the same colour.
     low, high = np.quantile(surface["estimate"], [0.3 * (sign > 0), 1 - 0.3 * (sign < 0)])
@@ -136,7 +174,7 @@ def maps(surface: Columns, trials: Columns, chosen: int | None, sign: float, ski
     ]
     for axes, (title, values, style, extend) in zip(grid, layers, strict=True):
         layer: Any
-        if len(xs) * len(ys) <= 4 * len(x):
+        if min(len(xs), len(ys)) > 1 and len(xs) * len(ys) <= 4 * len(x):
             cells = np.full((len(ys), len(xs)), np.nan)
             cells[row, column] = values
             layer = axes.pcolormesh(across.edges(xs), up.edges(ys), cells, **style)
@@ -147,7 +185,7 @@ def maps(surface: Columns, trials: Columns, chosen: int | None, sign: float, ski
             at = across.place(trials), up.place(trials)
             axes.scatter(*at, s=13, color="white", edgecolor="black", linewidth=0.6, zorder=4)
         if star is not None:
-            axes.scatter(*star, **_STAR)
+            axes.scatter(*star, **STAR)
         axes.set(title=title)
         axes.grid(False)
         across.mark(axes)
@@ -158,6 +196,8 @@ def maps(surface: Columns, trials: Columns, chosen: int | None, sign: float, ski
 def slices_through(surface: Columns, anchor: int) -> dict[str, Ints]:
     """Per variable, the rows that agree with row `anchor` in every other variable."""
     names = varying(surface)
+    if "slice" in surface:
+        return {name: np.flatnonzero(surface["slice"] == name[2:]) for name in names}
     same = np.array([surface[name] == surface[name][anchor] for name in names])
     return {
         name: np.flatnonzero(np.delete(same, axis, axis=0).all(axis=0))
@@ -188,5 +228,5 @@ def _band(axes: Axes, scale: Scale, surface: Columns, rows: Ints, chosen: int | 
         style = "--" if scale.labels is None else "_"
         axes.plot(x, surface["truth"][rows], style, color="C2", lw=1.2, label="truth")
     if chosen is not None:
-        axes.scatter(places[chosen], surface["estimate"][chosen], label="choice", **_STAR)
+        axes.scatter(places[chosen], surface["estimate"][chosen], label="choice", **STAR)
     scale.mark(axes)

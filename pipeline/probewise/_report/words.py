@@ -142,3 +142,10 @@ def with_error(metric: Mapping[str, Any] | None) -> str:
         if not error or error < 1e-12 * abs(mean)
         else f"{number(mean, error)} ± {error:.2g}"
     )
+
+
+def with_interval(estimate: float, low: float, high: float) -> str:
+    """An estimate, with its 95% interval if it has one."""
+    if not 0 < (width := (high - low) / 2) < math.inf:
+        return number(estimate)
+    return f"{number(estimate, width)} (95% interval {number(low, width)} to {number(high, width)})"

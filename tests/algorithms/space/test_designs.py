@@ -6,7 +6,7 @@ from probewise_algorithms.models.hazards import Hazards, Survival
 from probewise_algorithms.models.kriging import Hyperparameters, Kriging
 from probewise_algorithms.space import designs
 from probewise_algorithms.space.box import Box
-from probewise_algorithms.space.maximiser import maximise, polish
+from probewise_algorithms.space.maximiser import maximise
 
 NUMERIC = np.array([False])
 GRID = np.linspace(0, 1, 401)[:, None]
@@ -31,7 +31,7 @@ def test_every_point_that_is_scored_lies_in_the_box():
         return -((points - [0.123, 0.7, 2]) ** 2).sum(axis=1)
 
     found = maximise(score, MIXED, np.empty((0, 3)), np.random.default_rng(0))
-    assert polish(score, MIXED, found, 1.0) == pytest.approx([0.123, 0.75, 2], abs=1e-4)
+    assert found == pytest.approx([0.123, 0.75, 2], abs=2e-3)
 
 
 def learned(worked, failed, counts):

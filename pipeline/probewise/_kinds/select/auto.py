@@ -1,8 +1,8 @@
-"""The default policy."""
+"""The default policy for a list whose alternatives are each judged on their own results."""
 
 from dataclasses import replace
 
-from probewise._core.contract import Method, Policy
+from probewise._core.contract import Method
 from probewise._kinds.select.allocations import (
     MOST_POSTERIORS,
     Allocation,
@@ -11,11 +11,7 @@ from probewise._kinds.select.allocations import (
     TopTwo,
 )
 from probewise._kinds.select.in_rounds import Elimination, KimNelson, Screening
-from probewise._kinds.select.search.sizes import MOST_KRIGED, most_trials
-from probewise._problem.bounds import Bounds
-from probewise._problem.features import Features
 from probewise._problem.statement import Statement
-from probewise._study.keys import Keys
 
 # Up to about these numbers, pairing beats screening, and a sequential rule matches elimination.
 _FEW, _FEW_WITH_COMMON_NUMBERS = 25, 2000
@@ -23,49 +19,14 @@ _FEW, _FEW_WITH_COMMON_NUMBERS = 25, 2000
 _MANY = 2000
 # Up to this many trials each, a first stage that estimates every variance takes too much.
 _TIGHT = 20
-# Up to this many trials per alternative, sample means are too poor to stand alone.
-_FEW_EACH = 4
-# A step of kriging takes milliseconds, which a larger budget suggests the simulator does not.
-_MODEST_BUDGET = 1000
-_FEWEST_KRIGED, _MANY_BY_HAND = 10, 30
 
 
-class Auto(Keys):
-    """Chooses by the space, the outcomes and the budget."""
+class ForList:
+    """Chooses by the outcomes, the number of alternatives and the budget."""
 
     def method(self, setup: Statement) -> Method:
-        policy: Policy
-        if reason := _reason_to_search(setup):
-            # Imported late: most studies never need SciPy's optimisers.
-            from probewise._kinds.select.search.policies import KrigingKg
-
-            policy, why = KrigingKg(), f"kriging-kg, because {reason}"
-        else:
-            policy, why = (_for_a_budget if setup.stop is None else _for_a_guarantee)(setup)
+        policy, why = (_for_a_budget if setup.stop is None else _for_a_guarantee)(setup)
         return replace(policy.method(setup), note=f"chose {why}.")
-
-
-def _reason_to_search(setup: Statement) -> str | None:
-    if isinstance(setup.space, Bounds):
-        return "the choice lies in a box, where each trial must inform its neighbours"
-    size, budget = len(setup.space), setup.budget
-    if setup.special or not _is_short(budget, size) or not Features.of(setup.space).related:
-        return None
-    trials = "trials by hand" if budget is None else f"{budget:,} trials"
-    return f"{trials} are few for {size:,} alternatives, so each must inform its neighbours"
-
-
-def _is_short(budget: int | None, size: int) -> bool:
-    if size > MOST_KRIGED:
-        return False
-    if budget is None:
-        return size >= _MANY_BY_HAND
-    if budget > (most_trials(size) or budget):
-        return False
-    # Below two trials each the independent policies cannot start at all.
-    return budget < 2 * size or (
-        size >= _FEWEST_KRIGED and budget <= min(_FEW_EACH * size, _MODEST_BUDGET)
-    )
 
 
 def _for_a_guarantee(setup: Statement) -> tuple[Allocation, str]:

@@ -9,9 +9,10 @@ FAMILY = Family(
     stop="select.setup:Stop",
     prepare="select.setup:prepare",
     report="select.report:sections",
+    model="select.search.model:load",
     own_policy="select.own:own_method",
     policies={
-        "auto": Entry("select.auto:Auto", "chooses one of these, and says why"),
+        "auto": Entry("select.default:Auto", "chooses one of these, and says why"),
         "equal": Entry("select.allocations:Equal", "the same number of trials for each"),
         "ocba": Entry("select.allocations:Ocba", "optimal computing budget allocation"),
         "kg": Entry(
@@ -27,6 +28,9 @@ FAMILY = Family(
         "screening": Entry("select.in_rounds:Screening", "a guarantee, in parallel rounds"),
         "kriging-kg": Entry(
             "select.search.policies:KrigingKg", "a fitted kriging model and the knowledge gradient"
+        ),
+        "local-search": Entry(
+            "select.search.local_policy:LocalSearch", "for many trials: kriging, then local steps"
         ),
         "kgcb": Entry(
             "select.search.policies:Kgcb", "knowledge gradient, with a prior that you give"

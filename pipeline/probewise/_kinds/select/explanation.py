@@ -10,7 +10,7 @@ from probewise._core.rows import Rows
 from probewise._kinds.select.guarantee import Guarantee, named
 from probewise._kinds.select.spectral import SpectralIndex
 from probewise._problem.statement import Statement
-from probewise._report.words import number
+from probewise._report.words import with_interval
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.selection.belief import IndependentBelief
 from probewise_algorithms.selection.beliefs import Beliefs, Score
@@ -207,13 +207,6 @@ class Explanation:
 
     def _points(self, indices: Ints) -> list[dict[str, Any]]:
         return [self.setup.alternatives.point(index) for index in indices]
-
-
-def with_interval(estimate: float, low: float, high: float) -> str:
-    """An estimate, with its 95% interval if it has one."""
-    if not 0 < (width := (high - low) / 2) < np.inf:
-        return number(estimate)
-    return f"{number(estimate, width)} (95% interval {number(low, width)} to {number(high, width)})"
 
 
 def _ends(bounds: Bounds) -> tuple[Floats, Floats, Floats]:

@@ -80,7 +80,8 @@ class Guarantee:
         outcomes, tolerance = self.setup.outcomes, self.stop.tolerance
         if not len(self.chosen):
             return "none is feasible"
-        pool = "feasible " * bool(outcomes.constraints) + "alternative"
+        pool = "feasible " * bool(outcomes.constraints)
+        pool += "design on the shortlist" if self.setup.shortlisted else "alternative"
         pool += " still in use" * (not self.beliefs.objective.available.all())
         claim = f"its {outcomes.measure} is within {tolerance:g} of that of the best {pool}"
         if outcomes.best > 1:

@@ -8,10 +8,11 @@ import pyarrow as pa
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from probewise._kinds.select import front_report
 from probewise._kinds.select.search import report as search_report
-from probewise._problem.outcomes import sign_of
+from probewise._problem.outcomes import goal_of, sign_of
 from probewise._problem.stop import Stop
-from probewise._report.parts import MUTED, Section, panels, shortened, whose
+from probewise._report.parts import MUTED, Opening, Section, panels, shortened, whose
 from probewise._report.words import number, point
 from probewise._result import Result
 from probewise._study.keys import check
@@ -42,18 +43,24 @@ _COMMON_NUMBERS = (
 )
 
 
-def sections(result: Result) -> Iterator[Section]:
+def sections(result: Result) -> Iterator[Opening | Section]:
     """The leading alternatives and the use of the budget, for the first repeat."""
     labels, repeats = list(result.summary["policies"]), result.summary["repeats"]
-    if "alternatives" in result.tables:
+    if "front" in result.tables:
+        yield from front_report.parts(result)
+    elif opening := search_report.opening(result):
+        yield opening
+    # A guarantee after a search is about its shortlist.
+    name = "shortlist" if "shortlist" in result.recommendation else "alternatives"
+    if name in result.tables and "front" not in result.tables:
         for label in labels[: _MOST_POLICIES if repeats == 1 else 1]:
-            yield from _of_policy(result, label, whose(result.summary, label))
+            yield from _of_policy(result, name, label, whose(result.summary, label))
     yield from search_report.sections(result)
 
 
-def _of_policy(result: Result, label: str, suffix: str) -> Iterator[Section]:
-    problem, table = result.study["problem"], result.table("alternatives", label)
-    sign = sign_of(problem["goal"])
+def _of_policy(result: Result, name: str, label: str, suffix: str) -> Iterator[Section]:
+    problem, table = result.study["problem"], result.table(name, label)
+    sign = sign_of(goal_of(problem))
     # Policies share the table, and a column that only another one fills is blank here.
     table = table.select([name for name in table.column_names if _is_filled(table, name)])
     columns = {name: table[name].to_numpy() for name in table.column_names if name[:2] != "x."}

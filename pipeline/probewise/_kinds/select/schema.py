@@ -4,8 +4,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from probewise._problem.rules import LinearLimit
 from probewise._simulators.keys import SimulatorKeys
 from probewise._study.keys import Count, Goal, Keys, Natural
+
+_TWO = '{ cost = "minimize", wait = "minimize" }'
+ON_VARIABLES = "For variables, write limits = [{ uses = { a = 1, b = 1 }, at_most = 1 }]"
 
 
 def _ascending(ends: list[float]) -> list[float]:
@@ -48,12 +52,24 @@ class Limit(Keys):
 class SelectProblem(SimulatorKeys):
     """`[problem]`. With no simulator, command, table, builtin or simopt, you answer by hand."""
 
-    goal: Goal
-    """Whether the best alternative has the smallest mean or the largest."""
+    goal: Literal["minimize", "maximize", "target"]
+    """Whether the best design has the smallest mean, the largest, or the one nearest `target`."""
+    target: float | None = None
+    """With `goal = "target"`, the value to bring the mean to."""
+    objectives: dict[str, Goal] = {}
+    """In place of `objective` and `goal`, two to four outputs: `{ cost = "minimize", ... }`."""
     alternatives: Any = None
     """A grid of lists or ranges, a list, a file, or a `"file.py:name"` that lists them."""
     bounds: dict[str, Any] | None = None
     """In place of `alternatives`, a box: `NAME = [low, high]`, a `from`-`to` range, or labels."""
+    start: list[dict[str, Any]] = Field(default_factory=list, max_length=1000)
+    """Designs to try first. A search begins from them, and states its gain over the first."""
+    limits: list[LinearLimit] = Field(default_factory=list, max_length=500)
+    """Linear limits on the variables: `{ uses = { a = 1, b = 1 }, at_most = 1 }`."""
+    allowed: Any = None
+    """`"file.py:name"` of any other rule: `allowed(x)` is true for a design that may be run."""
+    standard_error: str | None = None
+    """The output, or column, that holds each result's own standard error."""
     table: Any = None
     """Recorded results. A trial draws one of its alternative's rows."""
     builtin: str | None = None
@@ -78,6 +94,45 @@ class SelectProblem(SimulatorKeys):
     """Whether the n-th replication of every alternative gets the same generator."""
     retries: Natural = 2
     """Failures that an alternative may have, plus two per success, before it is set aside."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_full(cls, data: Any) -> Any:
+        """The first of several objectives is the `objective`. Near misses get the right form."""
+        if not isinstance(data, dict):
+            return data
+        if isinstance(data.get("start"), dict):
+            data = data | {"start": [data["start"]]}
+        if isinstance(data.get("objective"), list) or isinstance(data.get("goal"), list):
+            raise ValueError(f"write objectives = {_TWO} in place of objective and goal")
+        if type(data.get("goal")) in (int, float):
+            raise ValueError(f'write goal = "target" and target = {data["goal"]}')
+        if isinstance(data.get("bounds"), list):
+            raise ValueError("name each variable: bounds = { a = [low, high], b = [low, high] }")
+        sums = data.get("constraints")
+        if isinstance(sums, list):
+            raise ValueError(f"`constraints` are on outputs, by name. {ON_VARIABLES}")
+        if not isinstance(objectives := data.get("objectives"), dict):
+            return data
+        if "goal" in data or "objective" in data or not 2 <= len(objectives) <= 4:
+            raise ValueError(
+                f"`objectives` names two to four outputs, as {_TWO}, and stands in place of "
+                "`objective` and `goal`; further outputs can be `constraints`"
+            )
+        name, goal = next(iter(objectives.items()))
+        return data | {"objective": name, "goal": goal if goal == "maximize" else "minimize"}
+
+    @model_validator(mode="after")
+    def _one_aim(self) -> Self:
+        if (self.goal == "target") != (self.target is not None):
+            raise ValueError('`target` and goal = "target" go together')
+        if self.objectives and (self.utility is not None or self.best > 1):
+            raise ValueError("`objectives` gives a front of means; remove `utility` and `best`")
+        if self.target is not None and self.utility is not None:
+            raise ValueError('a target is for the mean; with a `utility`, "minimize" its distance')
+        if self.standard_error is not None and self.noise_sd is not None:
+            raise ValueError("give only one of noise_sd and standard_error")
+        return self
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:

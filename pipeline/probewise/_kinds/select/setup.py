@@ -8,12 +8,13 @@ import numpy as np
 from probewise._core.rows import Rows
 from probewise._kinds.builtin import load_builtin
 from probewise._kinds.select.recorded import recorded_source
-from probewise._kinds.select.schema import SelectProblem
+from probewise._kinds.select.schema import ON_VARIABLES, Limit, SelectProblem
+from probewise._kinds.select.spaces import read_space, read_starts
 from probewise._kinds.select.utilities import read_utility
 from probewise._problem.alternatives import Alternatives
-from probewise._problem.bounds import Bounds, read_bounds
-from probewise._problem.listing import per_alternative, read_alternatives
-from probewise._problem.outcomes import Constraint, Outcomes, sign_of
+from probewise._problem.bounds import Bounds
+from probewise._problem.listing import per_alternative
+from probewise._problem.outcomes import Constraint, Objective, Outcomes, sign_of
 from probewise._problem.source import FixedTruth, Source, UserTruth
 from probewise._problem.space import Jobs, Space
 from probewise._problem.statement import Statement
@@ -32,16 +33,19 @@ Columns = dict[str, list[Any]]
 
 def prepare(study: Study, keys: SelectProblem, sources: Sources) -> Statement:
     """The setup of a select study."""
-    space: Space | None = None
-    columns: Columns = {}
-    if keys.alternatives is not None:
-        named = [item for item in (keys.noise_sd, keys.truth) if isinstance(item, str)]
-        space, columns = read_alternatives(keys.alternatives, sources, named)
-    elif keys.bounds is not None:
-        space = read_bounds(keys.bounds)
-        for key in "table", "utility":
-            if getattr(keys, key) is not None:
-                raise InputError(f"problem.{key}: this needs a list of alternatives")
+    stated = read_space(keys, study.budget, sources)
+    space, columns = stated.space, stated.columns
+    if keys.simopt is not None:
+        own = dict.fromkeys(SimOpt(keys.simopt).constraints(keys.parameters), Limit(at_most=0))
+        keys = keys.model_copy(update={"constraints": own | keys.constraints})
+    for name in keys.constraints:
+        if space and "+" in name and set(map(str.strip, name.split("+"))) <= set(space.names):
+            raise InputError(f"problem.constraints: these are on outputs. {ON_VARIABLES}")
+    if keys.objectives and study.stop is not None:
+        raise InputError(
+            "stop: a guarantee is for one objective; remove [stop], or keep one as `objective` "
+            "and limit the others with `constraints`"
+        )
     source = _with_truth(_source(keys, space, sources), keys, columns, sources)
     noise = _noise(keys.noise_sd, source.space, columns)
     if source.deviations is None:
@@ -56,6 +60,9 @@ def prepare(study: Study, keys: SelectProblem, sources: Sources) -> Statement:
         None if study.stop is None else check(Stop, study.stop, "stop"),
         keys.common_random_numbers,
         keys.retries,
+        read_starts(keys, source.space),
+        stated.grid,
+        timed=study.time_limit is not None,
     )
 
 
@@ -71,7 +78,8 @@ def _source(keys: SelectProblem, space: Space | None, sources: Sources) -> Sourc
         return source
     if keys.table is not None:
         assert not isinstance(space, Bounds)
-        outputs = [name for name in keys.constraints if name != keys.objective]
+        named = dict.fromkeys([*keys.objectives, *keys.constraints, keys.standard_error])
+        outputs = [name for name in named if name is not None and name != keys.objective]
         return recorded_source(keys, space, sources, outputs)
     if space is None:
         raise InputError("problem.alternatives: this key is required, or problem.bounds")
@@ -120,16 +128,28 @@ def _outcomes(keys: SelectProblem, space: Space, sources: Sources) -> Outcomes:
         if limit is not None
     )
     outcomes = Outcomes(
-        sign_of(keys.goal), keys.objective, keys.best, constraints, shape=_shape(keys)
+        sign_of(keys.goal),
+        keys.objective,
+        keys.best,
+        constraints,
+        shape=_shape(keys),
+        objectives=tuple(
+            Objective(name, _column(name, keys), sign_of(goal))
+            for name, goal in keys.objectives.items()
+        ),
+        target=keys.target,
+        standard_error=keys.standard_error,
     )
     if keys.utility is None:
         return outcomes
-    assert isinstance(space, Alternatives)
-    utility, settings = read_utility(keys, space, sources)
+    utility_of, settings = read_utility(keys, sources)
+    utility = utility_of(space) if isinstance(space, Alternatives) else None
     shape = replace(
         outcomes.shape, normal=outcomes.shape.normal or settings.distribution == "normal"
     )
-    return replace(outcomes, utility=utility, measure=settings.measure(), shape=shape)
+    return replace(
+        outcomes, utility=utility, utility_of=utility_of, measure=settings.measure(), shape=shape
+    )
 
 
 def _shape(keys: SelectProblem, output: str = "value") -> Shape:

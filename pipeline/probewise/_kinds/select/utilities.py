@@ -156,9 +156,12 @@ UTILITIES: dict[str, type[UtilityKeys]] = {
 
 
 def read_utility(
-    keys: SelectProblem, alternatives: Alternatives, sources: Sources
-) -> tuple[Utility | Tail, UtilityKeys]:
-    """The utility, and the keys that describe it."""
+    keys: SelectProblem, sources: Sources
+) -> tuple[Callable[..., Utility | Tail], UtilityKeys]:
+    """A function from alternatives to their utility, and the keys that describe it.
+
+    With `by_formula` a quantile or a CVaR is that of a normal output, whatever the keys say.
+    """
     table = keys.utility if isinstance(keys.utility, dict) else {"name": keys.utility}
     name, sign = table.get("name", ()), sign_of(keys.goal)
     builtin = isinstance(name, str) and ":" not in name
@@ -168,18 +171,23 @@ def read_utility(
     distribution = settings.distribution or ("bernoulli" if keys.builtin == "bernoulli" else None)
     if settings.assumes and distribution not in (None, settings.assumes):
         raise InputError(f"{_PLACE}: {name} is for {settings.assumes} outputs only")
-    if "normal" not in (distribution, keys.distribution) and (tail := settings.tail(sign)):
-        return tail, settings
-    if builtin:
-        formula, uses_sd = settings.formula(sign, alternatives), settings.uses_sd
-    else:
-        code = sources.code(name, _PLACE)
-        uses_sd = _takes_sd(code.load())
-        formula = _OwnFormula(code, alternatives, uses_sd)
+    tail = None if "normal" in (distribution, keys.distribution) else settings.tail(sign)
+    code = None if builtin else sources.code(name, _PLACE)
+    uses_sd = settings.uses_sd if code is None else _takes_sd(code.load())
     bernoulli = (distribution or settings.assumes) == "bernoulli"
-    named = partial(_name, alternatives)
     turns = None if bernoulli and uses_sd else settings.turns
-    return Utility(formula, sign, bernoulli, uses_sd, named, turns), settings
+
+    def utility_of(alternatives: Alternatives, by_formula: bool = False) -> Utility | Tail:
+        if tail is not None and not by_formula:
+            return tail
+        formula: Formula
+        if code is None:
+            formula = settings.formula(sign, alternatives)
+        else:
+            formula = _OwnFormula(code, alternatives, uses_sd)
+        return Utility(formula, sign, bernoulli, uses_sd, partial(_name, alternatives), turns)
+
+    return utility_of, settings
 
 
 def _name(alternatives: Alternatives, index: int) -> str:

@@ -8,7 +8,7 @@ FAMILY = Family(
     problem="surrogate.schema:SurrogateProblem",
     prepare="surrogate.setup:prepare",
     report="surrogate.report:sections",
-    model="surrogate.model:load",
+    model="select.search.model:load",
     policies={
         "auto": Entry("surrogate.policies:Auto", "weighted-imse"),
         "weighted-imse": Entry(

@@ -7,8 +7,8 @@ import numpy as np
 from probewise._core.contract import Recommendation
 from probewise._core.rows import Rows
 from probewise._kinds.select.search.learner import SearchLearner
+from probewise._kinds.select.search.model import stored
 from probewise._kinds.select.search.tables import surface
-from probewise._kinds.surrogate.model import stored
 from probewise._kinds.surrogate.setup import SurrogateSetup
 from probewise._report.words import number
 from probewise_algorithms.arrays import Floats
@@ -53,7 +53,7 @@ class DesignLearner(SearchLearner):
         return {
             "design": Rows(design),
             "surface": surface(self.setup, self.search, centre),
-            "model": stored(bounds, model),
+            "model": stored(self.setup, model, self.search.warp),
         }
 
     def _jackknife(self) -> tuple[Floats, Floats]:
@@ -65,7 +65,7 @@ class DesignLearner(SearchLearner):
         if len(belief.samples) <= 2:
             return {
                 "sentence": "There are too few results for a model yet.",
-                "warnings": self.warnings(),
+                "warnings": self.answer_at(None).warnings(),
             }
         model = belief.model
         jackknife = float(np.sqrt(np.mean(self._jackknife()[0] ** 2)))
@@ -85,5 +85,5 @@ class DesignLearner(SearchLearner):
             "noise_sd": noise,
             "kernel": model.theta.kernel,
             "length_scale": dict(zip(self.setup.space.variables, model.theta.lengths, strict=True)),
-            "warnings": self.warnings(),
+            "warnings": self.answer_at(None).warnings(),
         }

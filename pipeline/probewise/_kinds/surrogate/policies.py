@@ -16,9 +16,11 @@ from probewise_algorithms.acquisition import kdsk
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.models.kriging import Kriging
 from probewise_algorithms.search import MOST_POINTS
-from probewise_algorithms.search.for_accuracy import AccuracySearch, Acquisition, Design
+from probewise_algorithms.search.for_accuracy import AccuracySearch, Acquisition
+from probewise_algorithms.search.guided import Options
 from probewise_algorithms.search.on_box import BoxSearch
 from probewise_algorithms.space.designs import latin_hypercube
+from probewise_algorithms.space.maximiser import Score
 
 _REFERENCE_POINTS = 320
 # KDSK's error model: its length in one dimension, and its noise when the largest error counts as 1.
@@ -47,14 +49,14 @@ class _Designed(ModelKeys):
     ) -> Method:
         """The method that starts with `size` fixed points."""
         settings = self.settings(setup.space.names, sign=1.0)
-        design = Design(size, grid, rule, self.replications, settings)
+        options = Options(settings, size, replications=self.replications)
         # A fixed design loses nothing by running many trials at once.
         batch = None if rule is None else self.replications
         ahead = None if rule is None or setup.batch else 0
         noise = np.nan if setup.noise_variance is None else float(setup.noise_variance[0])
 
         def start(cohort: Cohort) -> AccuracySearch:
-            return AccuracySearch(setup.space.domain, design, noise, cohort.generator)
+            return AccuracySearch(setup.space.domain, grid, rule, options, noise, cohort.generator)
 
         return Method(each_repeat(partial(DesignLearner, setup, start)), batch, ahead, lanes=8)
 
@@ -77,7 +79,7 @@ class Uniform(LatinHypercube):
 
 
 class _Sequential(_Designed, KrigingKeys):
-    def score(self, search: BoxSearch, awaiting: Kriging, rng: np.random.Generator) -> kdsk.Score:
+    def score(self, search: BoxSearch, awaiting: Kriging, rng: np.random.Generator) -> Score:
         raise NotImplementedError
 
     def method(self, setup: SurrogateSetup) -> Method:
@@ -89,7 +91,7 @@ class _Sequential(_Designed, KrigingKeys):
 class LargestMse(_Sequential):
     """Measures where the model's own mean squared error is largest."""
 
-    def score(self, search: BoxSearch, awaiting: Kriging, rng: np.random.Generator) -> kdsk.Score:
+    def score(self, search: BoxSearch, awaiting: Kriging, rng: np.random.Generator) -> Score:
         return kdsk.largest_mse(awaiting)
 
 
@@ -99,8 +101,8 @@ class Kdsk(_Sequential):
     acquisition: Literal["ei", "pi"] = "ei"
     """Expected improvement on the largest error so far, or the probability of improvement."""
 
-    def score(self, search: BoxSearch, awaiting: Kriging, rng: np.random.Generator) -> kdsk.Score:
-        length = _ERROR_LENGTH * len(search.box.levels) ** 0.5
+    def score(self, search: BoxSearch, awaiting: Kriging, rng: np.random.Generator) -> Score:
+        length = _ERROR_LENGTH * len(search.domain.levels) ** 0.5
         model = search.record.belief.model
         return kdsk.kdsk(model, awaiting, self.acquisition, length, _ERROR_NOISE)
 
@@ -108,8 +110,8 @@ class Kdsk(_Sequential):
 class WeightedImse(_Sequential):
     """Measures where the error across the box falls most, weighted by the jackknife."""
 
-    def score(self, search: BoxSearch, awaiting: Kriging, rng: np.random.Generator) -> kdsk.Score:
-        box, record = search.box, search.record
+    def score(self, search: BoxSearch, awaiting: Kriging, rng: np.random.Generator) -> Score:
+        box, record = search.domain, search.record
         reference = box.from_cube(latin_hypercube(_REFERENCE_POINTS, len(box.levels), rng))
         reachable = record.hazards.worth_trying(reference)
         reference = reference[reachable] if reachable.any() else reference

@@ -36,7 +36,7 @@ def _fit(surface: surfaces.Columns, trials: surfaces.Columns, suffix: str) -> Se
         figure = surfaces.maps(surface, trials, None, sign=0, skip=1)
         text.append("Dots are trials.")
     else:
-        figure = surfaces.profiles(surface, surfaces.slices_through(surface, 0), None)
+        figure = surfaces.profiles(surface, surfaces.slices_through(surface, 0), {}, None)
         text.append(
             "Each panel follows one variable, with the others at the middle of their ranges."
         )

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from probewise._problem.rules import LinearLimit
 from probewise._simulators.keys import SimulatorKeys
 
 
@@ -12,6 +13,12 @@ class SurrogateProblem(SimulatorKeys):
 
     bounds: dict[str, Any] | None = None
     """The box: `NAME = [low, high]`, a range with `from` and `to`, or a list of labels."""
+    limits: list[LinearLimit] = Field(default_factory=list, max_length=500)
+    """Linear limits on the variables: `{ uses = { a = 1, b = 1 }, at_most = 1 }`."""
+    allowed: Any = None
+    """`"file.py:name"` of any other rule: `allowed(x)` is true for a design that may be run."""
+    standard_error: str | None = None
+    """The output, or column, that holds each result's own standard error."""
     builtin: str | None = None
     """A test problem with a known truth; its settings go in `parameters`."""
     noise_sd: Annotated[float, Field(ge=0, lt=1e150)] | None = None

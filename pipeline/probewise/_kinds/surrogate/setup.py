@@ -8,6 +8,7 @@ from probewise._kinds.builtin import load_builtin
 from probewise._kinds.surrogate.schema import SurrogateProblem
 from probewise._problem.bounds import Bounds, read_bounds
 from probewise._problem.outcomes import Outcomes
+from probewise._problem.rules import Rules
 from probewise._problem.source import Source, UserTruth
 from probewise._problem.space import Jobs
 from probewise._problem.statement import Statement
@@ -37,7 +38,10 @@ def prepare(study: Study, keys: SurrogateProblem, sources: Sources) -> Surrogate
     """The setup of a surrogate study."""
     if keys.bounds is None and keys.builtin is None:
         raise InputError("problem.bounds: this key is required")
-    bounds = read_bounds({"x": [0.0, 1.0]} if keys.bounds is None else keys.bounds)
+    bounds = read_bounds({"x": [0.0, 1.0]} if keys.bounds is None else keys.bounds, sources.remarks)
+    allowed = [] if keys.allowed is None else [sources.code(keys.allowed, "problem.allowed")]
+    by_hand = all(source is None for source in (keys.simulator, keys.command, keys.builtin))
+    bounds = Rules(keys.limits, allowed).confining(bounds, [], by_hand)
     if keys.builtin is None:
         source = Source(bounds, keys.simulated(sources, Jobs(bounds), dict.fromkeys(bounds.names)))
     else:
@@ -47,5 +51,13 @@ def prepare(study: Study, keys: SurrogateProblem, sources: Sources) -> Surrogate
         truth = UserTruth(sources.code(keys.truth, "problem.truth"), bounds)
         source = replace(source, truth_at=truth)
     noise = None if keys.noise_sd is None else np.array([keys.noise_sd**2])
-    outcomes = Outcomes(objective=keys.objective)
-    return SurrogateSetup(source, outcomes, study.budget, study.batch, noise, sources)
+    outcomes = Outcomes(objective=keys.objective, standard_error=keys.standard_error)
+    return SurrogateSetup(
+        source,
+        outcomes,
+        study.budget,
+        study.batch,
+        noise,
+        sources,
+        timed=study.time_limit is not None,
+    )

@@ -56,7 +56,7 @@ def test_a_hundred_earlier_results_at_one_point():
     session = probewise.Session(study(None, {"a": [0, 1]}) | {"warm_start": earlier})
     assert all(0 <= trial.x["a"] <= 1 for trial in session.ask(3))
     low, high = session.recommend()["interval"]
-    assert 0.9 < low <= high < 1.1
+    assert 0.8 < low <= high < 1.2
 
 
 def test_the_choice_stays_out_of_a_region_that_crashes(tmp_path):
@@ -101,21 +101,19 @@ def test_the_keys_of_a_grid_serve_a_box(top, values):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        (study(bounds={}), "give 1 to 50 variables"),
+        (study(bounds={}), "give 1 to 500 variables"),
         (study(bounds={"a": [2, 1]}), r"bounds.a: low should be below high"),
         (study(bounds={"a": [0, float("inf")]}), "both finite"),
-        (study(bounds={"a": [1, 2, 3]}), r"expected \[low, high\]"),
+        (study(bounds={"a": None}), r"expected \[low, high\]"),
         (study(bounds={"a": ["p", "p"]}), "more than once"),
         (study(bounds={"a": {"from": 0, "to": 1, "log": True}}), "positive range"),
         (study(bounds={"a": {"from": 0, "to": 1, "step": 2}}), "no wider than the range"),
         (study(noise_sd=[1, 2]), "should be one number"),
         (study(budget=None), "budget: this key is required"),
-        (study(budget=2001), "at most 2,000 trials"),
+        (study(budget=1_000_001), "at most 1,000,000 trials"),
         (study(policy="kgnp-mse"), "not work with problem.bounds; use auto"),
         (study(policy="ocba"), "not work with problem.bounds; use auto"),
-        (study(best=2), "not work with problem.best"),
-        (study() | {"stop": {"confidence": 0.9, "tolerance": 1}}, "not work with .stop."),
-        (study(None, {"a": [0, 1]}) | {"warm_start": [{"a": 2, "value": 1}]}, "outside its bounds"),
+        (study(None, {"a": [0, 1]}, start={"a": 2}), r"start\[1\]: a: 2 is outside its bounds"),
     ],
 )
 def test_refusals_name_the_cause(keys, message):

@@ -113,9 +113,11 @@ def test_a_table_with_one_row_each_is_never_measured_twice(tmp_path):
     assert result.recommendation["stop_reason"] == "all measured"
 
 
-def test_trials_never_share_random_numbers(tmp_path):
-    keys = study(lambda x, rng: rng.random(), common_random_numbers=True)
-    assert len(set(run(keys, tmp_path).table("observations")["value"].to_pylist())) == 20
+@pytest.mark.parametrize(("policy", "distinct"), [("kgnp-mse", 18), ("explore", 3)])
+def test_only_kriging_shares_random_numbers(policy, distinct, tmp_path):
+    keys = study(lambda x, rng: rng.random(), policy, 18, common_random_numbers=True, **wide(2000))
+    trials = run(keys, tmp_path).table("observations").to_pylist()
+    assert len({trial["value"] for trial in trials}) == distinct
 
 
 def process(policy, **keys):
@@ -181,8 +183,7 @@ def wide(size):
     [
         (study(policy="kgnp-mse", **wide(10_001)), "limit of 10,000; use kriging-kg"),
         (study(policy="kgcb", **wide(5_001)), "limit of 5,000; use kriging-kg"),
-        (study(**wide(100_001)), "limit of 100,000; use kriging-kg on problem.bounds"),
-        (study(budget=1_001, **wide(50_000)), "at most 1,000; lower that, or use elimination"),
+        (study(alternatives=list(range(100_001))), "limit of 100,000; give them as a grid"),
         (study(policy="kgcb"), "covariance: this key is required"),
         (study(policy={"name": "kgcb", "covariance": np.eye(3)}), "3 x 3, but there are 41"),
         (study(policy={"name": "kgcb", "covariance": -np.eye(41)}), "positive semidefinite"),
@@ -191,11 +192,8 @@ def wide(size):
         (study(policy={"name": "sko", "length_scale": {"y": 1}}), "give one for 'x'"),
         (study(policy={"name": "sko", "tolerance": 1}), "without `confidence`"),
         (study(None, {"name": "kriging-kg", "online": True}, None), "needs a `budget`"),
-        (
-            study() | {"stop": {"confidence": 0.9, "tolerance": 1}},
-            "does not work with .stop.; use auto",
-        ),
-        (study(best=2), "does not work with problem.best"),
+        (study(policy="kgnp-mse") | {"stop": {"tolerance": 1}}, "not work with .stop.; use auto"),
+        (study(policy="kgnp-mse", best=2), "does not work with problem.best"),
     ],
 )
 def test_refusals_name_the_cause(keys, message):

@@ -47,17 +47,13 @@ def test_labels_mixed_with_numbers_reach_the_simulator_as_written(tmp_path):
 @pytest.mark.parametrize(
     ("alternatives", "message"),
     [
-        (
-            {name: {"from": 1, "to": 1000} for name in "abcd"},
-            "1,000,000,000,000 is above the limit",
-        ),
-        ({"a": {"from": 0.0, "to": 1.0, "points": 10**12}}, "above the limit"),
+        ({"a": {"from": 0.0, "to": 1.0, "points": 10**12}}, "problem.bounds; use auto"),
         ({"a": {"from": 0.0, "to": 1.0}}, "`points` or `step`"),
         ({"a": {"from": 0, "too": 1}}, r"alternatives.a.too: unknown key; did you mean 'to'"),
         ({"a": []}, "a: the list is empty"),
         ({"a": [1, 1]}, "more than once"),
         ({"a": [float("nan")]}, "a label or a number"),
-        ([{"a": 1}, {"b": 1}], r"\[2\] has the keys b"),
+        ([{"staff": 1}, {"staf": 2}, {"staff": 3}], r"\[2\] has 'staf'"),
         (["x", "x"], "more than once"),
         ([], "there are none"),
         ("absent.csv", "there is no file 'absent.csv'"),

@@ -63,7 +63,7 @@ def test_predict_takes_points_in_any_usual_form(fitted):
     [
         ({"a": 0, "n": 1}, "'kind' is missing"),
         ({"a": 0, "n": 1, "kind": "z"}, "kind: has no label 'z'"),
-        ({"a": np.nan, "n": 1, "kind": "p"}, "a: should be a number"),
+        ({"a": np.nan, "n": 1, "kind": "p"}, "'a' is blank"),
         ({"a": [0, 1], "n": [1, 2, 3], "kind": "p"}, "differ in length"),
         (np.zeros((4, 2)), "a column for each of a, n, kind"),
     ],

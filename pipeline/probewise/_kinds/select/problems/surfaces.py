@@ -50,7 +50,10 @@ class Surface(Keys):
         """The problem and its best mean, found on a grid that closes in on the optimum."""
         if bounds.domain.categorical.tolist() != [False, False]:
             raise InputError(_TWO_NUMBERS)
-        formula, sign = Formula(type(self).function, 2, self.sd), sign_of(keys.goal)
+        formula, sign = (
+            Formula(type(self).function, 2, self.sd, keys.common_random_numbers),
+            sign_of(keys.goal),
+        )
         best = np.full(2, 0.5)
         for radius in 0.5, 0.02, 0.001:
             points = bounds.domain.snap(

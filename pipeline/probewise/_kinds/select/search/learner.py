@@ -1,23 +1,26 @@
 """One repeat of a search, on a list or in a box: trials and results in the user's terms."""
 
+import time
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from probewise._core.contract import Cohort, Learner, Recommendation, Request
 from probewise._core.rows import Rows
-from probewise._kinds.select.scoring import selection_metrics
-from probewise._kinds.select.search import tables, wording
+from probewise._kinds.select.search import tables
+from probewise._kinds.select.search.answer import Answer
+from probewise._kinds.select.search.scoring import true_metrics
+from probewise._problem.bounds import Bounds
 from probewise._problem.statement import Statement
-from probewise_algorithms.arrays import Floats
-from probewise_algorithms.models.listed import KernelState, Kriged
+from probewise_algorithms.arrays import Floats, Ints
+from probewise_algorithms.models.listed import Kriged
 from probewise_algorithms.search.guided import GuidedSearch
 from probewise_algorithms.search.on_list import ListSearch
-from probewise_algorithms.search.stopping import standing
-from probewise_algorithms.space.distances import SAME, gaps
 from probewise_algorithms.streams import Stream
 
+# Under common random numbers, this many points in a row are run on the same streams. Few, so that
+# the streams' own luck averages out.
+_SHARING = 6
 # A penalty such as 1e300 is cut to a size whose powers do not overflow.
 _LARGEST_VALUE = 1e60
 
@@ -30,90 +33,104 @@ class SearchLearner(Learner):
     ) -> None:
         self.setup, self.cohort, self.search = setup, cohort, start(cohort)
         self.encoding = setup.encoding
-        self._truth = None if setup.truth is None else setup.sign * setup.truth(cohort)
+        fitted = not isinstance(self.search, ListSearch) or isinstance(self.search.belief, Kriged)
+        # The other beliefs take errors to be independent.
+        self.shares = setup.common_random_numbers and fitted
+        # Per point, the last of the shared streams that it has been run on.
+        self._streams: dict[bytes, int] = {}
+        # Whether every result so far is 0 or 1.
+        self.binary = True
+        self._answer: Answer | None = None
 
     def propose(self, request: Request) -> Rows:
-        pending, trials = self.encoding.coordinates(request.pending), []
-        count = 0 if self.search.stop_reason() else request.counts[0]
-        for trial in range(request.next_trial[0], request.next_trial[0] + count):
-            if self.search.exhausted(pending):
-                break
-            point = self.search.next_point(pending, self.cohort.generator(Stream.POLICY, trial))
-            row = self.encoding.trials(point[None])
-            if "alternative" in row:
-                # The model takes errors to be independent, so no two trials share random numbers.
-                tries = self.search.record.tries[tuple(point)] + (pending == point).all(1).sum()
-                replication = trial if self.setup.common_random_numbers else tries
-                row = row.joined({"replication": np.array([replication])})
-            trials.append(row)
-            pending = np.vstack([pending, self.encoding.coordinates(row)])
-        return Rows.concat(trials) if trials else Rows()
+        self.search.part = None if request.fixed is None else self.setup.part(request.fixed)
+        try:
+            return self._proposed(request)
+        finally:
+            self.search.part = None
 
     def update(self, observations: Rows) -> None:
-        values = np.clip(self.setup.sign * observations["value"], -_LARGEST_VALUE, _LARGEST_VALUE)
-        self.search.observe(self.encoding.coordinates(observations), values)
+        self.search.observe(*self.arrays(observations))
+
+    def arrays(self, observations: Rows) -> tuple[Floats, Floats, Floats, Ints]:
+        """Points, rows of outputs, noise variances and streams. It takes note of them, too."""
+        outcomes, points = self.setup.outcomes, self.encoding.coordinates(observations)
+        values = np.clip(outcomes.values(observations), -_LARGEST_VALUE, _LARGEST_VALUE)
+        streams = -1 - observations["trial"]
+        if self.shares and "replication" in observations:
+            shared = observations["replication"]
+            streams = np.where(shared >= 0, shared, streams).astype(np.int64)
+            guided = ~(observations.columns.get("step", np.zeros(len(points))) > 0)
+            for point, stream in zip(points[guided], streams[guided].tolist(), strict=True):
+                self._streams[point.tobytes()] = max(stream, self._streams.get(point.tobytes(), -1))
+        self.binary &= bool(np.isin(observations["value"][observations.ok], (0, 1)).all())
+        self._answer = None
+        return points, values, outcomes.errors(observations) ** 2, streams
+
+    @property
+    def answer(self) -> Answer:
+        """What the models say of the choice."""
+        self._answer = self._answer or self.answer_at(self.favourite())
+        return self._answer
+
+    def answer_at(self, chosen: Floats | None) -> Answer:
+        """The same for another choice."""
+        return Answer(self.setup, self.search, chosen, self.binary)
+
+    def favourite(self) -> Floats | None:
+        """The point that a curve follows."""
+        return self.search.choice()
+
+    def shortlist(self, size: int, neighbours: bool) -> Floats:
+        """Points to settle among, in order of preference."""
+        return self.search.shortlist(size, neighbours)
 
     def recommend(self) -> list[Recommendation]:
-        chosen, reason = self.search.choice(), self.search.stop_reason()
-        details = {} if self.cohort.repeats[0] else self._details(chosen)
-        x = None if chosen is None else self._points(chosen[None])[0]
-        return [Recommendation(x, float(self._estimate(chosen)[0]), reason, details)]
+        answer = self.answer
+        details = {} if self.cohort.repeats[0] else answer.details()
+        return [Recommendation(answer.x, answer.estimate, self.search.stop_reason(), details)]
 
     def measure(self) -> dict[str, Floats]:
-        chosen, source, metrics = self.search.choice(), self.setup.source, {}
-        trial = None if chosen is None else self.encoding.trials(chosen[None])
-        if self._truth is not None:
-            assert isinstance(self.search, ListSearch)
-            index = np.array([-1]) if trial is None else trial["alternative"]
-            metrics = selection_metrics(index, self._truth)
-            metrics["regret"] = (self._truth.max() - self._truth) @ self.search.counts
-        elif source.truth_at is not None:
-            truth = np.array([np.nan]) if trial is None else source.truth_at(trial)
-            metrics = {"true_mean": truth}
-            if source.optimum is not None:
-                cost = self.setup.sign * (source.optimum - truth)
-                metrics = {"opportunity_cost": np.maximum(cost, 0)}
-        return {**metrics, "estimate": self._estimate(chosen)}
+        chosen = self.favourite()
+        metrics = true_metrics(self.setup, self.cohort, chosen)
+        if "pcs" in metrics and isinstance(self.search, ListSearch) and self.search.aim.plain:
+            assert self.setup.truth is not None
+            truth = self.setup.sign * self.setup.truth(self.cohort)
+            metrics["regret"] = (truth.max() - truth) @ self.search.counts
+        return {**metrics, "estimate": np.array([self.level(chosen)])}
+
+    def level(self, point: Floats | None) -> float:
+        """The objective's estimate there, by the one best-fitting model."""
+        if point is None:
+            return np.nan
+        return float(tables.estimates(self.setup, self.search, point[None])["estimate"][0])
 
     def tables(self) -> dict[str, Rows]:
-        if self.cohort.repeats[0] or (chosen := self.search.choice()) is None:
-            return {}
-        if isinstance(self.search, ListSearch):
-            return tables.of_list(self.setup, self.search, chosen, self._truth)
-        return {"surface": tables.surface(self.setup, self.search, chosen)}
+        return self.answer.tables(self.cohort)
 
-    def warnings(self) -> list[str]:
-        """Recurring failures, and a model that does not fit."""
-        search, belief = self.search, self.search.record.belief
-        found = wording.failure_warning(self._points(search.failing()))
-        if not belief.observations:
-            return found
-        if isinstance(search, ListSearch):
-            if isinstance(search.state, KernelState):
-                return [*found, wording.KERNEL_WARNING]
-            if not isinstance(search.belief, Kriged) or len(search.counts) < 8:
-                return found
-        return found + wording.model_warnings(belief.model)
-
-    def _points(self, coordinates: Floats) -> list[dict[str, Any]]:
-        return self.setup.present(self.encoding.trials(coordinates))
-
-    def _estimate(self, chosen: Floats | None) -> Floats:
-        if chosen is None:
-            return np.array([np.nan])
-        return tables.estimates(self.setup, self.search, chosen[None])["estimate"]
-
-    def _details(self, chosen: Floats | None) -> dict[str, Any]:
-        if chosen is None:
-            return {"warnings": self.warnings()}
-        search, rng = self.search, self.cohort.generator(Stream.EVALUATION)
-        chance, shortfall = standing(*search.rivals(chosen, rng), rng)
-        estimated = tables.estimates(self.setup, search, chosen[None])
-        shortfall *= search.warp.stretch(self.setup.sign * estimated["estimate"])[0]
-        samples = search.record.belief.samples
-        here = gaps(samples.points, chosen[None], search.record.categorical) < SAME
-        x, count = self._points(chosen[None])[0], int(samples.counts[here].sum())
-        details = wording.choice_in_words(x, estimated, count, shortfall)
-        if isinstance(search, ListSearch):
-            details["probability_best"] = chance
-        return {**details, "warnings": self.warnings()}
+    def _proposed(self, request: Request) -> Rows:
+        search, deadline = self.search, time.monotonic() + request.seconds
+        pending, trials = self.encoding.coordinates(request.pending), []
+        streams = np.nan_to_num(request.pending.columns.get("replication", np.zeros(len(pending))))
+        trial = int(request.next_trial[0])
+        end = trial + (0 if search.stop_reason() else int(request.counts[0]))
+        while trial < end and not search.exhausted(pending):
+            rng = self.cohort.generator(Stream.POLICY, trial)
+            point = search.next_point(pending, rng, hurried=time.monotonic() > deadline)
+            row = self.encoding.trials(point[None])
+            (point,), each = self.encoding.coordinates(row), search.replications
+            own = (pending == point).all(axis=1)
+            tries = search.record.tries[tuple(point.tolist())] + int(own.sum())
+            count = min(each - tries % each, end - trial)
+            first = trial if self.setup.common_random_numbers else tries
+            if self.shares:
+                block = _SHARING * each
+                used = max(self._streams.get(point.tobytes(), -1), streams[own].max(initial=-1))
+                first = int(max((trial - tries % each) // block * block + tries % each, used + 1))
+            row = row.take([0] * count)
+            if self.shares or not isinstance(self.setup.space, Bounds):
+                row = row.joined({"replication": first + np.arange(count)})
+            trials.append(row)
+            pending = np.vstack([pending, np.tile(point, (count, 1))])
+            streams, trial = np.r_[streams, first + np.arange(count)], trial + count
+        return Rows.concat(trials) if trials else Rows()

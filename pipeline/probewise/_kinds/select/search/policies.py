@@ -1,4 +1,4 @@
-"""The policies that learn across alternatives, and the sizes that they refuse."""
+"""The policies that learn across designs, and the sizes that they refuse."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,19 +10,19 @@ from pydantic import Field
 from scipy.linalg import lapack
 
 from probewise._core.contract import Cohort, Method
-from probewise._core.each_repeat import each_repeat
 from probewise._kinds.select.problems.surfaces import Process
 from probewise._kinds.select.recorded import RecordedProblem
+from probewise._kinds.select.search import planning
 from probewise._kinds.select.search.learner import SearchLearner
 from probewise._kinds.select.search.model_keys import KrigingKeys
 from probewise._kinds.select.search.sizes import (
+    FEW_RUNS,
     MOST_GIVEN,
     MOST_KRIGED,
     MOST_SMOOTHED,
     MOST_SMOOTHED_VARIABLES,
     most_trials,
 )
-from probewise._problem.bounds import Bounds
 from probewise._problem.statement import Statement
 from probewise._study.keys import Count, Keys, Positive, Probability
 from probewise_algorithms.acquisition import on_box, on_list
@@ -32,12 +32,14 @@ from probewise_algorithms.models.fitting import Settings
 from probewise_algorithms.models.listed import Belief, GivenPrior, Smoothed
 from probewise_algorithms.models.nonparametric import default_bandwidths
 from probewise_algorithms.search import MOST_POINTS
+from probewise_algorithms.search.guided import Options
 from probewise_algorithms.search.on_box import BoxSearch, Rule
-from probewise_algorithms.search.on_list import ListOptions, ListSearch
+from probewise_algorithms.search.on_list import ListRules, ListSearch
+from probewise_algorithms.space.box import Box
 from probewise_algorithms.space.finite import Finite
 
-# Few repeats to a session, as a step is costly and each repeat holds matrices of its own.
-_LANES = 8
+# A utility of the spread needs replicates to see it.
+_FEWEST_FOR_SPREAD = 4
 
 
 class Stopping(Keys):
@@ -62,36 +64,43 @@ class _Kriging(KrigingKeys, Stopping):
     compress: bool = True
     """Lets the model shrink very bad outputs, if that fits better and `noise_sd` is absent or 0."""
 
+    replications: Count | None = None
+    """Trials at each design that it picks. Default: 1, or enough to keep the model small."""
+    search: Count | None = None
+    """Under `[stop]`, the trials before the shortlist. Default: 100 for each variable."""
+
     def rules(self) -> tuple[on_list.Score | None, Rule | None]:
         raise NotImplementedError
 
-    def _settings(self, names: list[str], sign: float) -> Settings:
-        # What trials earn is a sum in the output's own units.
-        compress = self.compress and not getattr(self, "online", False)
-        return replace(self.settings(names, sign), compress=compress)
-
     def method(self, setup: Statement) -> Method:
-        score, rule = self.rules()
-        setup.require(["problem.bounds"])
-        if not isinstance(bounds := setup.space, Bounds):
-            _check_size(setup, MOST_KRIGED, "elimination")
-        first_stage = self.first_stage or default_first_stage(setup)
-        settings = self._settings(setup.encoding.names, setup.sign)
-        if not isinstance(bounds, Bounds):
-            return _on_list(self, setup, lambda cohort: None, score, settings, first_stage)
-        if self.confidence is not None or getattr(self, "online", False):
-            raise InputError("`confidence` and `online` need problem.alternatives, not a box")
-        if max(setup.budget or 0, first_stage) > MOST_POINTS:
+        (score, rule), domain = self.rules(), setup.encoding.domain
+        online, trials = getattr(self, "online", False), planning.search_trials(setup, self.search)
+        if (self.confidence is not None or online) and (setup.special or isinstance(domain, Box)):
             raise InputError(
-                f"a box takes at most {MOST_POINTS:,} trials; for more, list a grid in "
-                "problem.alternatives and use the policy ocba"
+                "`confidence` and `online` are for the best mean of a list; remove them"
+                + ", and add [stop] for a guarantee" * (setup.stop is None)
             )
-        noise = np.nan if setup.noise_variance is None else float(setup.noise_variance[0])
+        each = self.replications or _default_replications(setup, trials)
+        points = trials and -(-trials // each)
+        first_stage = self.first_stage or planning.default_first_stage(setup, points)
+        # What trials earn is a sum in the output's own units.
+        settings = self.settings(setup.encoding.names, setup.sign)
+        settings = replace(settings, compress=self.compress and not online)
+        options = planning.options_of(setup, settings, first_stage, each, 1 if each == 1 else 3)
+        if isinstance(domain, Finite):
+            _check_size(setup, MOST_KRIGED, "elimination", points)
+            return _on_list(self, setup, lambda cohort: None, score, options, trials)
+        if max(points or 0, first_stage) > MOST_POINTS:
+            raise InputError(
+                f"a model takes at most {MOST_POINTS:,} points; remove `replications` and "
+                "`first_stage`, or use auto"
+            )
 
         def start(cohort: Cohort) -> BoxSearch:
-            return BoxSearch(bounds.domain, rule, settings, first_stage, noise, cohort.generator)
+            return BoxSearch(domain, rule, options, noise_on_box(setup), cohort.generator)
 
-        return Method(each_repeat(partial(SearchLearner, setup, start)), lanes=_LANES)
+        learner = partial(SearchLearner, setup, start)
+        return planning.method_of(setup, learner, trials, _batch(each))
 
 
 class KrigingKg(_Kriging, Gradient):
@@ -129,7 +138,7 @@ class Kgcb(Gradient):
     """The prior covariance, a row per alternative. The problem `gaussian-process` has its own."""
 
     def method(self, setup: Statement) -> Method:
-        _check_size(setup, MOST_GIVEN, "kriging-kg")
+        _check_plain(setup, MOST_GIVEN)
         size = len(setup.alternatives)
         given = [self.mean] if isinstance(self.mean, int | float) else self.mean
         mean = setup.sources.matrix(given, "mean").ravel()
@@ -141,8 +150,9 @@ class Kgcb(Gradient):
             return GivenPrior(mean, prior(cohort.seed, cohort.repeats[0]))
 
         # Without `noise_sd` a first stage is spent on estimating the noise.
-        first_stage = 0 if known_noise(setup) is not None else default_first_stage(setup)
-        return _on_list(self, setup, belief, on_list.knowledge_gradient, Settings(), first_stage)
+        first_stage = planning.default_first_stage(setup, setup.budget)
+        options = planning.options_of(setup, Settings(), first_stage * (known_noise(setup) is None))
+        return _on_list(self, setup, belief, on_list.knowledge_gradient, options, setup.budget)
 
     def _prior(self, setup: Statement) -> Callable[[int, int], Floats]:
         if self.covariance is None:
@@ -176,7 +186,7 @@ class KgnpMse(Gradient):
     weighting: ClassVar[Literal["mse", "exp"]] = "mse"
 
     def method(self, setup: Statement) -> Method:
-        _check_size(setup, MOST_SMOOTHED, "kriging-kg")
+        _check_plain(setup, MOST_SMOOTHED)
         if (inputs := len(setup.encoding.names)) > MOST_SMOOTHED_VARIABLES:
             raise InputError(
                 f"it takes at most {MOST_SMOOTHED_VARIABLES} variables; use kriging-kg"
@@ -186,8 +196,12 @@ class KgnpMse(Gradient):
         belief = partial(
             Smoothed, _finite(setup), known_noise(setup), widths, self.weighting, linear
         )
-        first_stage, score = self.first_stage or default_first_stage(setup), on_list.kernel_gradient
-        return _on_list(self, setup, lambda cohort: belief(), score, Settings(), first_stage)
+        first_stage = self.first_stage or planning.default_first_stage(setup, setup.budget)
+        options, score = (
+            planning.options_of(setup, Settings(), first_stage),
+            on_list.kernel_gradient,
+        )
+        return _on_list(self, setup, lambda cohort: belief(), score, options, setup.budget)
 
 
 class KgnpExp(KgnpMse):
@@ -196,9 +210,9 @@ class KgnpExp(KgnpMse):
     weighting: ClassVar[Literal["mse", "exp"]] = "exp"
 
 
-def default_first_stage(setup: Statement) -> int:
-    """Two points per variable and two more, within a third of the budget."""
-    return min(2 * len(setup.encoding.names) + 2, max((setup.budget or MOST_POINTS) // 3, 2))
+def noise_on_box(setup: Statement) -> float:
+    """The given variance, or NaN."""
+    return np.nan if setup.noise_variance is None else float(setup.noise_variance[0])
 
 
 def known_noise(setup: Statement) -> Floats | None:
@@ -215,16 +229,40 @@ def _finite(setup: Statement) -> Finite:
     return domain
 
 
-def _check_size(setup: Statement, most: int, instead: str) -> None:
+def _default_replications(setup: Statement, trials: int | None) -> int:
+    """A plain search keeps single trials for as long as a model can hold them."""
+    aim, listed = planning.aim_of(setup), isinstance(setup.encoding.domain, Finite)
+    most = most_trials(len(setup.alternatives)) if listed else MOST_POINTS
+    pooled = (trials or 0) > (FEW_RUNS if setup.stop or not aim.plain else most or np.inf)
+    each = -(-(trials or 0) // min(FEW_RUNS // 2, most or FEW_RUNS)) if pooled else 1
+    return max(each, _FEWEST_FOR_SPREAD * aim.spread)
+
+
+def _batch(replications: int) -> int:
+    """Half of a design's trials, so that the rest are spared if it turns out to have no noise."""
+    return min(-(-replications // 2), 256) if replications > 4 else replications
+
+
+def _check_plain(setup: Statement, most: int) -> None:
     setup.require([])
+    _check_size(setup, most, "kriging-kg", setup.budget)
+    if setup.grid is not None or setup.outcomes.standard_error is not None:
+        raise InputError("this policy does not work on this problem; use kriging-kg")
+
+
+def _check_size(setup: Statement, most: int, instead: str, points: int | None) -> None:
     size = len(setup.alternatives)
-    if size > most:
-        instead = instead if size <= MOST_KRIGED else "kriging-kg on problem.bounds, or elimination"
-        raise InputError(f"{size:,} alternatives are above its limit of {most:,}; use {instead}")
-    if (trials := most_trials(size)) is not None and (setup.budget or 0) > trials:
+    if size > MOST_KRIGED and setup.grid is None:
         raise InputError(
-            f"on {size:,} alternatives its budget is at most {trials:,}; lower that, or use "
-            "elimination"
+            f"{size:,} alternatives are above its limit of {most:,}; give them as a grid, with "
+            f"problem.allowed for any that are left out, or use auto with a budget of {2 * size:,}"
+        )
+    if size > most:
+        raise InputError(f"{size:,} alternatives are above its limit of {most:,}; use {instead}")
+    if (trials := most_trials(size)) is not None and (points or 0) > trials:
+        raise InputError(
+            f"on {size:,} alternatives it picks at most {trials:,} times; lower the budget, or "
+            "use auto"
         )
 
 
@@ -233,22 +271,31 @@ def _on_list(
     setup: Statement,
     belief: Callable[[Cohort], Belief | None],
     score: on_list.Score | None,
-    settings: Settings,
-    first_stage: int,
+    options: Options,
+    trials: int | None,
 ) -> Method:
     online = isinstance(keys, Gradient) and keys.online
     if online and setup.budget is None:
         raise InputError("online: this needs a `budget`, to know how many trials are left")
     if keys.tolerance and keys.confidence is None:
         raise InputError("tolerance: this means nothing without `confidence`")
-    first_stage = min(first_stage, len(setup.alternatives), MOST_POINTS)
-    horizon, noise = setup.budget if online else None, known_noise(setup)
-    options = ListOptions(
-        score, settings, first_stage, noise, setup.retries, horizon, keys.confidence, keys.tolerance
+    size, horizon = len(setup.alternatives), setup.budget if online else None
+    options = replace(options, first_stage=min(options.first_stage, size, MOST_POINTS))
+    recorded = isinstance(setup.problem, RecordedProblem)
+    rules = ListRules(
+        score, known_noise(setup), setup.retries, horizon, keys.confidence, keys.tolerance, recorded
     )
 
     def start(cohort: Cohort) -> ListSearch:
-        return ListSearch(_finite(setup), options, belief(cohort), cohort.generator)
+        return ListSearch(_finite(setup), options, rules, belief(cohort), cohort.generator)
 
-    lanes = _LANES if len(setup.alternatives) <= MOST_POINTS else 1
-    return Method(each_repeat(partial(SearchLearner, setup, start)), lanes=lanes)
+    learner, lanes = (
+        partial(SearchLearner, setup, start),
+        planning.LANES if size <= MOST_POINTS else 1,
+    )
+    method = planning.method_of(setup, learner, trials, _batch(options.replications), lanes)
+    if setup.common_random_numbers and not isinstance(keys, _Kriging):
+        return replace(
+            method, note="gives every trial its own random numbers, as its belief assumes."
+        )
+    return method

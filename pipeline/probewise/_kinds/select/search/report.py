@@ -6,14 +6,25 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 
-from probewise._problem.outcomes import sign_of
+from probewise._kinds.select.search.wording import chance_in_words
+from probewise._problem.outcomes import goal_of, sign_of
 from probewise._report import surfaces
-from probewise._report.parts import Section, panels, whose
+from probewise._report.parts import Amount, Opening, Section, panels, shortened, whose
 from probewise._report.words import number, point
 from probewise._result import Result
 
 _MOST_POLICIES = 6
-_MOST_BINS = 200
+_MOST_BINS, _MOST_BARS, _MOST_TRIALS = 200, 20, 8
+_BASES = {
+    "model": (
+        "These figures come from a model of all the trials, {count:,} of them at this very design. "
+        "They allow for its having been chosen, but a better design may lie untried."
+    ),
+    "fresh trials": (
+        "These figures come from {count:,} fresh trials of this design. The search refined one "
+        "region, so a better design may lie elsewhere."
+    ),
+}
 _BANDS = (
     "Estimates and intervals come from the model, which lets each trial inform its neighbours. "
     "They hold as far as the output is as smooth as the trials so far suggest: a narrow peak "
@@ -21,62 +32,136 @@ _BANDS = (
 )
 
 
+def opening(result: Result) -> Opening | None:
+    """The first policy's choice, if it rests on a model or on the trials that confirmed it."""
+    choice, problem = result.recommendation, result.study["problem"]
+    if "basis" not in choice or "sentence" not in choice:
+        return None
+    if choice["x"] is None:
+        return Opening(choice["sentence"])
+    sureness = _BASES[choice["basis"]].format(count=choice["count"])
+    if (chance := choice.get("probability_feasible")) is not None:
+        sureness += f" The chance that it meets the constraints is {chance_in_words(chance)}."
+    gain, goal = choice.get("gain"), goal_of(problem)
+    name = problem.get("objective") or "result"
+    quantity = f"Mean {name}" if problem.get("utility") is None else f"Utility of the {name}"
+    return Opening(
+        f"Choose {point(choice['x'])}.",
+        quantity + (f" (target {problem['target']:g})" if goal == "target" else ""),
+        goal,
+        Amount(choice["estimate"], *choice["interval"]),
+        gain and Amount(gain["value"], *gain["interval"]),
+        gain["over"] if gain else "",
+        sureness,
+        "To sign it, add [stop] with the smallest difference that matters: the search then ends "
+        "with a guarantee among its best designs. To search further, raise the budget.",
+    )
+
+
 def sections(result: Result) -> Iterator[Section]:
-    """The fitted surface and, for KGNP, the weights of its bandwidths."""
+    """The confirmation, the fitted surface, the trials and, for KGNP, its bandwidths."""
     summary, on_box = result.summary, "surface" in result.tables
     if not on_box and "alternatives" not in result.tables:
         return
-    sign = sign_of(result.study["problem"]["goal"])
+    goal = goal_of(result.study["problem"])
+    sign = 0.0 if goal == "target" else sign_of(goal)
     for label in list(summary["policies"])[:_MOST_POLICIES]:
         surface = surfaces.columns_of(result.table("surface" if on_box else "alternatives", label))
         modelled = on_box or ("model_sd" in surface and np.isfinite(surface["model_sd"]).all())
         if not modelled or not surfaces.varying(surface):
             continue
-        suffix = whose(summary, label)
+        suffix, choice = whose(summary, label), summary["policies"][label].get("recommendation", {})
         trials = surfaces.first_trials(result, label)
-        yield _surface(surface, trials, sign, on_box, suffix)
+        if "stages" in choice:
+            yield _confirmation(
+                surfaces.columns_of(result.table("shortlist", label)), choice, suffix
+            )
+        yield from _surface(surface, trials, sign, on_box, suffix)
         if on_box and summary["repeats"] == 1 and len(trials.get("value", ())):
-            yield from _best_run(trials, summary["policies"][label]["recommendation"], sign, suffix)
+            yield _trials(trials, choice, sign, result.study["problem"].get("target"), suffix)
         if "bandwidths" in result.tables and len(weights := result.table("bandwidths", label)):
             yield _bandwidths(surfaces.columns_of(weights), surface, sign, suffix)
 
 
+def _confirmation(shortlist: surfaces.Columns, choice: dict[str, Any], suffix: str) -> Section:
+    stages = choice["stages"]
+    text = (
+        f"Kriging explored the ranges with {stages['explore']:,} trials, and local steps refined "
+        f"its favourite with {stages['refine']:,}"
+        + f", starting afresh {stages['restarts']:,} times"
+        * bool(stages["restarts"])
+        + f". The last {stages['confirm']:,} ran these designs on new random numbers. The search's "
+        "favourite comes first, and stands unless another is clearly better."
+    )
+    rows = []
+    for row, count in enumerate(shortlist["count"].tolist()):
+        figure = (float(shortlist[name][row]) for name in ("estimate", "low", "high"))
+        rows.append(
+            {
+                "design": point(surfaces.design_in(shortlist, row)),
+                "mean": str(Amount(*figure)),
+                "trials": count,
+            }
+        )
+        if "probability_feasible" in shortlist:
+            rows[-1]["chance of being feasible"] = chance_in_words(
+                shortlist["probability_feasible"][row]
+            )
+        rows[-1][""] = ", ".join(name for name in ("chosen", "baseline") if shortlist[name][row])
+    return Section(f"How the choice was confirmed{suffix}", [text], table=rows)
+
+
 def _surface(
     surface: surfaces.Columns, trials: surfaces.Columns, sign: float, on_box: bool, suffix: str
-) -> Section:
+) -> Iterator[Section]:
     title, inputs = f"What the model learned{suffix}", len(surfaces.varying(surface))
     chosen = 0 if on_box else int(surface["chosen"].argmax())
     if inputs == 1:
-        return Section(title, [_BANDS], surfaces.line(surface, trials, chosen))
-    if inputs == 2:
-        key = "Dots are trials and the star is the choice."
-        return Section(
-            title, [_BANDS, key], surfaces.maps(surface, trials, chosen, sign, skip=int(on_box))
-        )
+        yield Section(title, [_BANDS], surfaces.line(surface, trials, chosen))
+        return
+    if inputs == 2 and "slice" not in surface:
+        figure = surfaces.maps(surface, trials, chosen, sign, skip=int(on_box))
+        yield Section(title, [_BANDS, "Dots are trials and the star is the choice."], figure)
+        return
     if on_box:
         rows, key = surfaces.slices_through(surface, chosen), "the others held at the choice"
     else:
-        rows, key = (
-            surfaces.best_at_each_value(surface, sign),
-            "the others at their best for each value",
-        )
-    text = [_BANDS, f"Each panel follows one variable, with {key}."]
-    return Section(title, text, surfaces.profiles(surface, rows, chosen))
+        rows, key = surfaces.best_at_each_value(surface, sign or 1), "the others at their best"
+    if not (moves := surfaces.influence(surface, rows)):
+        return
+    shown = list(moves)[:_MOST_BARS]
+    figure, (axes,) = panels(height=0.9 + 0.24 * len(shown))
+    axes.barh(range(len(shown)), [moves[name] for name in shown])
+    axes.set_yticks(range(len(shown)), [shortened(name[2:], 30) for name in shown])
+    axes.set(xlabel="change in the estimated mean", ylim=(len(shown) - 0.4, -0.6))
+    text = [f"How far the estimate moves as one variable crosses its range, with {key}."]
+    yield Section(f"Which variables matter{suffix}", text, figure)
+    text = [_BANDS, f"Each panel follows one variable, with {key}. Trials differ in those too."]
+    yield Section(title, text, surfaces.profiles(surface, rows, trials, chosen))
 
 
-def _best_run(
-    trials: surfaces.Columns, choice: dict[str, Any], sign: float, suffix: str
-) -> Iterator[Section]:
+def _trials(
+    trials: surfaces.Columns, choice: dict[str, Any], sign: float, target: float | None, suffix: str
+) -> Section:
     """On a list, the report of the alternatives says this."""
-    row = int(np.argmax(sign * trials["value"]))
-    lucky = {name[2:]: cells.tolist()[row] for name, cells in trials.items() if name[:2] == "x."}
-    if choice["x"] not in (None, lucky):
-        text = (
-            f"The best single run was {number(trials['value'][row])}, at {point(lucky)}. One run "
-            "is partly noise, so the choice rests on the model, which weighs it with its "
-            f"neighbours and expects {number(choice['estimate'])} at {point(choice['x'])}."
+    merit = sign * trials["value"] if target is None else -np.abs(trials["value"] - target)
+    order = np.argsort(-merit, kind="stable")[:_MOST_TRIALS].tolist()
+    outputs = [name for name in trials if name[:2] == "y."][:5] or ["value"]
+    rows = [
+        {
+            "trial": int(trials["trial"][row]),
+            "design": point(surfaces.design_in(trials, row)),
+            **{name.removeprefix("y."): number(trials[name][row]) for name in outputs},
+        }
+        for row in order
+    ]
+    text = ["The best single runs. observations.arrow has every trial."]
+    if choice.get("x") not in (None, surfaces.design_in(trials, order[0])):
+        text.append(
+            f"The best single run was {number(trials['value'][order[0]])}. One run is partly "
+            f"noise, so the choice rests on many, which expect {number(choice['estimate'])} of it."
         )
-        yield Section(f"Why not the best single run{suffix}", [text])
+    return Section(f"The trials{suffix}", text, table=rows)
 
 
 def _bandwidths(

@@ -2,6 +2,8 @@
 
 from probewise_algorithms.search import MOST_POINTS
 
+# Up to this budget every trial is worth a step of kriging.
+FEW_RUNS = 300
 # Alternatives, for a kriging model, for KGNP and for a given covariance.
 MOST_KRIGED, MOST_SMOOTHED, MOST_GIVEN = 100_000, 10_000, 5_000
 MOST_SMOOTHED_VARIABLES = 20

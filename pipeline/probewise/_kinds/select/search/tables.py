@@ -1,11 +1,14 @@
 """What a search believes, as tables in the user's names, sign and units."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from probewise._core.rows import Rows
 from probewise._problem.bounds import Bounds
 from probewise._problem.statement import Statement
-from probewise_algorithms.arrays import Floats
+from probewise_algorithms.acquisition.appraisal import DOUBT
+from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.models.listed import KernelState
 from probewise_algorithms.search.guided import GuidedSearch
 from probewise_algorithms.search.on_list import ListSearch
@@ -19,11 +22,29 @@ def estimates(setup: Statement, search: GuidedSearch, points: Floats) -> dict[st
     (mean, variance), sign = search.predict(points), setup.sign
     reach = Z95 * sign * np.sqrt(variance)
     ends = {"estimate": mean, "low": mean - reach, "high": mean + reach}
-    return {name: sign * search.warp.undone(end) for name, end in ends.items()}
+    shape = setup.outcomes.shape
+    return {
+        name: np.clip(sign * search.warp.undone(end), shape.low, shape.high)
+        for name, end in ends.items()
+    }
+
+
+def constrained(setup: Statement, search: GuidedSearch, points: Floats, axis: int) -> Floats:
+    """The mean of a constraint's output and the ends of its interval, a row each."""
+    constraint, belief = (
+        setup.outcomes.constraints[axis],
+        search.record.beliefs[search.aim.objectives + axis],
+    )
+    mean, variance = belief.model.predict(points)
+    reach = Z95 * DOUBT * constraint.sign * np.sqrt(variance)
+    slacks = belief.warp.undone(np.array([mean, mean - reach, mean + reach]))
+    return np.clip(
+        constraint.limit + constraint.sign * slacks, constraint.shape.low, constraint.shape.high
+    )
 
 
 def of_list(
-    setup: Statement, search: ListSearch, chosen: Floats, truth: Floats | None
+    setup: Statement, search: ListSearch, chosen: Ints, truth: Floats | None
 ) -> dict[str, Rows]:
     """A row per alternative and, for KGNP, per alternative and bandwidth."""
     state, sign, every = search.state, setup.sign, np.arange(len(search.counts))
@@ -36,10 +57,18 @@ def of_list(
         "failures": search.failures,
         "best_run": sign * search.peaks,
         "set_aside": search.set_aside().astype(np.int8),
-        "chosen": (every == search.domain.index(chosen[None])).astype(np.int8),
+        "chosen": np.isin(every, chosen).astype(np.int8),
     }
+    for axis, constraint in enumerate(setup.outcomes.constraints):
+        ends = constrained(setup, search, search.domain.points, axis)
+        columns |= {
+            f"{part}.{constraint.output}": end
+            for part, end in zip(("mean", "low", "high"), ends, strict=True)
+        }
+    if setup.outcomes.constraints:
+        columns["feasible"] = (search.appraisal.chance(search.domain.points) > 0.5).astype(np.int8)
     if truth is not None:
-        columns["truth"] = sign * truth[0]
+        columns["truth"] = truth[0]
     tables = {"alternatives": Rows(columns)}
     if isinstance(state, KernelState):
         weights = state.estimate.weights
@@ -53,20 +82,40 @@ def of_list(
 
 def surface(setup: Statement, search: GuidedSearch, anchor: Floats) -> Rows:
     """The model at `anchor`, then on a grid or, beyond two variables, on slices through it."""
-    bounds, inputs = setup.space, len(anchor)
+    bounds = setup.grid or setup.space
     assert isinstance(bounds, Bounds)
-    box, size = bounds.domain, {1: _LINE_POINTS, 2: _MAP_POINTS}.get(inputs, _SLICE_POINTS)
+    # Without its limits, so that a slice can move one variable and hold the rest.
+    plain, inputs = replace(bounds, region=None), len(anchor)
+    box, free = plain.domain, np.flatnonzero(bounds.domain.levels != 1)
+    mapped = len(free) <= 2 and not box.conditions
+    size = (
+        {1: _LINE_POINTS, 2: _MAP_POINTS}.get(len(free), _SLICE_POINTS) if mapped else _SLICE_POINTS
+    )
     axes = [
         np.arange(levels, dtype=float) if label else np.linspace(0, 1, min(levels or size, size))
         for levels, label in zip(box.levels, box.categorical, strict=True)
     ]
-    if inputs <= 2:
+    if mapped:
         points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, inputs)
+        along = np.full(len(points), -1)
     else:
         own = np.eye(inputs, dtype=bool)
         points = np.vstack([np.where(own[i], axes[i][:, None], anchor) for i in range(inputs)])
-    points = box.snap(np.vstack([anchor, points]))
+        along = np.repeat(np.arange(inputs), list(map(len, axes)))
+    points = box.snap(points)
+    limits = bounds.domain.limits
+    if limits is not None and (limits.least == limits.most).any() and not mapped:
+        # No variable of an equation can move alone, so the others make up for it.
+        points = bounds.domain.snap(points)
+    kept = (
+        bounds.domain.allows(points) & box.active(points)[np.arange(len(points)), along]
+        if not mapped
+        else bounds.domain.allows(points)
+    )
+    points, along = np.vstack([anchor, points[kept]]), along[kept]
     trials, columns = bounds.trials(points), estimates(setup, search, points)
     if setup.source.truth_at is not None:
         columns["truth"] = setup.source.truth_at(trials)
+    if not mapped:
+        columns["slice"] = np.array(["", *(bounds.names[axis] for axis in along)], dtype=object)
     return Rows({**bounds.describe(trials), **columns})

@@ -1,58 +1,68 @@
 """A choice that rests on a model, in words."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from probewise._report.words import number, point
+from probewise._problem.outcomes import Constraint
+from probewise._report.words import point, with_interval
+from probewise_algorithms.acquisition.appraisal import SURE
 from probewise_algorithms.arrays import Floats
-from probewise_algorithms.models.kriging import Kriging
+from probewise_algorithms.models.belief import KrigingBelief
 
-# Leave-one-out errors this many times what the model expects, in mean square, discredit it.
-_MISFIT = 3.0
-_NAMED = 3
+_FEWEST_CHECKED, _NAMED = 8, 3
 
+INFEASIBLE = ", which seems to break a constraint"
 KERNEL_WARNING = (
     "KGNP takes its kernel estimators to be independent, and they are not: away from the trials "
     "its intervals are too narrow."
 )
 
 
-def choice_in_words(
-    x: dict[str, Any], estimated: dict[str, Floats], count: int, shortfall: float
-) -> dict[str, Any]:
-    """The summary's details, from one row of `estimates` and the expected gap to the true best."""
-    estimate, low, high = (float(estimated[name][0]) for name in ("estimate", "low", "high"))
-    width = (high - low) / 2
-    own = f"{count:,} of the trials and its neighbours" if count else "its neighbours alone"
-    sentence = (
-        f"Choose {point(x)}: its mean is estimated at {number(estimate, width)} (95% interval "
-        f"{number(low, width)} to {number(high, width)}), from {own}. "
-        f"The model expects it to be {shortfall:.2g} short of the true best: an estimate, not a "
-        "guarantee."
-    )
-    return {
-        "interval": [low, high],
-        "count": count,
-        "expected_opportunity_cost": shortfall,
-        "sentence": sentence,
-    }
-
-
-def model_warnings(model: Kriging) -> list[str]:
-    """A caution if the model cannot predict its own trials."""
-    if len(model.points) < 8:
-        return ["The model rests on fewer than 8 distinct points, so its intervals are rough."]
-    if not np.ptp(model.means):
+def model_warnings(belief: KrigingBelief) -> list[str]:
+    """A caution if the model could not foresee its own trials."""
+    samples = belief.samples
+    if len(samples) < _FEWEST_CHECKED:
+        return [
+            f"The model rests on fewer than {_FEWEST_CHECKED} points, so its intervals are rough."
+        ]
+    if not np.ptp(samples.means):
         return ["Every point gave the same value, so the intervals show nothing about rare others."]
-    errors, variances = model.leave_one_out()
-    if (misfit := float((errors**2 / variances).mean())) < _MISFIT:
+    if (excess := belief.misfit()) is None:
         return []
     return [
-        f"Left out in turn, the trials miss the model's predictions by {misfit**0.5:.1f} times "
-        "what it expects, so its intervals are too narrow. The output may jump, or be noisier "
-        "than the model takes it to be."
+        f"Each predicted from those before it, the later trials were {excess:.1f} times as far off "
+        "as the model expected, so its intervals may be too narrow. The output may jump, or be "
+        "much noisier in some places than in others. Repeat the designs that matter to you."
     ]
+
+
+def limits_in_words(constraints: Sequence[Constraint], figures: Floats, chance: float) -> str:
+    """A sentence on each constrained output, from its mean and its interval, and the chance."""
+    text = "".join(
+        f" Its mean {constraint.output} is {with_interval(*figure)}, against a limit of "
+        f"{constraint.limit:g}."
+        for constraint, figure in zip(constraints, figures.tolist(), strict=True)
+    )
+    limits = "the limit" if len(constraints) == 1 else "every limit"
+    return f"{text} The chance that it meets {limits} is {chance_in_words(chance)}."
+
+
+def nothing_feasible(
+    constraints: Sequence[Constraint], nearest: dict[str, Any], chance: float
+) -> str:
+    """The answer when no design is sure enough to meet the constraints."""
+    return (
+        f"Nothing feasible was found: no design is {SURE:.0%} sure to have "
+        f"{' and '.join(map(str, constraints))}. The nearest is {point(nearest)}, with a chance "
+        f"of {chance_in_words(chance)}. More trials, wider bounds or a looser limit may help."
+    )
+
+
+def chance_in_words(chance: float) -> str:
+    """No more exact than an estimated model can be."""
+    return "above 99%" if chance > 0.99 else "below 1%" if chance < 0.01 else f"about {chance:.0%}"
 
 
 def failure_warning(places: list[dict[str, Any]]) -> list[str]:

@@ -8,9 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from probewise._core.rows import Rows
-from probewise._problem.bounds import Bounds, Label, Number
+from probewise._problem.alternatives import Alternatives
+from probewise._problem.bounds import Bounds
+from probewise._problem.features import variables_of
+from probewise._problem.statement import Statement
+from probewise._problem.variables import Label, Number
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.models.kriging import Hyperparameters, Kriging
+from probewise_algorithms.models.warp import Warp
 
 if TYPE_CHECKING:
     from probewise._result import Result
@@ -28,8 +33,11 @@ class Prediction(NamedTuple):
 class Surrogate:
     """A fitted kriging model. It needs neither the simulator nor the study file."""
 
-    def __init__(self, bounds: Bounds, kriging: Kriging) -> None:
-        self._bounds, self._kriging = bounds, kriging
+    def __init__(
+        self, bounds: Bounds, kriging: Kriging, sign: float, warp: Warp, optional: list[str]
+    ) -> None:
+        self._bounds, self._kriging, self._sign, self._warp = bounds, kriging, sign, warp
+        self._optional = optional
 
     def __repr__(self) -> str:
         return f"Surrogate({', '.join(self._bounds.variables)}; {len(self._kriging.points)} points)"
@@ -41,10 +49,20 @@ class Surrogate:
         data frame, or an array with a column per variable in the order of `problem.bounds`.
         """
         single = isinstance(x, Mapping) and not any(np.ndim(cell) for cell in x.values())
-        located = [self._bounds.locate(point, inside=False) for point in self._points(x)]
-        mean, variance = self._kriging.predict(self._bounds.coordinates(Rows.from_records(located)))
-        sd = np.sqrt(variance)
+        located = Rows.from_records([self._located(point) for point in self._points(x)])
+        modelled, variance = self._kriging.predict(self._bounds.coordinates(located))
+        mean = self._warp.undone(modelled)
+        mean, sd = self._sign * mean, np.sqrt(variance) * self._warp.stretch(mean)
         return Prediction(float(mean[0]), float(sd[0])) if single else Prediction(mean, sd)
+
+    def _located(self, x: Mapping[str, Any]) -> dict[str, float]:
+        """A list says which of its variables may be blank, but not when."""
+        variables = self._bounds.variables
+        blank = [name for name in self._optional if x.get(name) is None]
+        fillers = {name: getattr(variables[name], "low", "None") for name in blank}
+        located = self._bounds.locate({**x, **fillers}, whole=False)
+        numbers = (name for name in blank if isinstance(variables[name], Number))
+        return located | {f"input{self._bounds.names.index(name)}": np.nan for name in numbers}
 
     def _points(self, x: Any) -> list[Mapping[str, Any]]:
         names = list(self._bounds.variables)
@@ -76,9 +94,15 @@ class Surrogate:
         return [dict(zip(names, row, strict=True)) for row in cells]
 
 
-def stored(bounds: Bounds, kriging: Kriging) -> Rows:
+def stored(setup: Statement, kriging: Kriging, warp: Warp) -> Rows:
     """The table `model`: one JSON cell that holds everything, in the model's coordinates."""
-    theta = kriging.theta
+    theta, bounds, optional = kriging.theta, setup.grid or setup.space, []
+    if isinstance(bounds, Alternatives):
+        optional = [name for name in setup.encoding.names if None in bounds.levels[name]]
+        bounds = Bounds(
+            variables_of(bounds, setup.encoding.names, setup.encoding.domain.categorical)
+        )
+    shared = np.triu(np.broadcast_to(kriging.shared, (len(kriging.points),) * 2))
     description = {
         "format": _FORMAT,
         "variables": {name: asdict(variable) for name, variable in bounds.variables.items()},
@@ -89,6 +113,12 @@ def stored(bounds: Bounds, kriging: Kriging) -> Rows:
         "points": kriging.points.tolist(),
         "means": kriging.means.tolist(),
         "mean_noise": kriging.mean_noise.tolist(),
+        "conditions": bounds.conditions,
+        "optional": optional,
+        "sign": setup.sign,
+        "warp": asdict(warp) if np.isfinite(warp.top) else {},
+        # Rows, columns and values of the covariances of the means' errors.
+        "shared": [part.tolist() for part in (*shared.nonzero(), shared[shared.nonzero()])],
     }
     return Rows.from_records([{"json": json.dumps(description)}])
 
@@ -96,18 +126,24 @@ def stored(bounds: Bounds, kriging: Kriging) -> Rows:
 def load(result: "Result", label: str) -> Surrogate:
     """The model of a policy's first repeat."""
     if "model" not in result.tables or not len(table := result.table("model", label)):
-        raise InputError(f"{result.out} has no model yet, as no trial has given a value")
+        raise InputError(
+            f"{result.out} has no model: no trial has given a value yet, or its policy fits none. "
+            "To get one, make its observations.arrow the warm_start of a surrogate study"
+        )
     saved = json.loads(table["json"][0].as_py())
     if saved["format"] > _FORMAT:
         raise InputError(f"{result.out} was written by a later Probewise; upgrade to open it")
-    bounds = Bounds(
-        {
-            name: Label(tuple(fields["labels"])) if "labels" in fields else Number(**fields)
-            for name, fields in saved["variables"].items()
-        }
-    )
+    variables = {
+        name: Label(tuple(fields["labels"])) if "labels" in fields else Number(**fields)
+        for name, fields in saved["variables"].items()
+    }
+    bounds = Bounds(variables, tuple(map(tuple, saved.get("conditions", ()))))
     theta = Hyperparameters(
         saved["kernel"], np.array(saved["lengths"]), saved["variance"], saved["trend"]
     )
     points, means, noise = (np.array(saved[name]) for name in ("points", "means", "mean_noise"))
-    return Surrogate(bounds, Kriging(points, means, noise, bounds.domain.categorical, theta))
+    shared, (rows, columns, values) = np.zeros((len(points),) * 2), saved.get("shared", ([],) * 3)
+    shared[rows, columns] = shared[columns, rows] = values
+    kriging = Kriging(points, means, noise, bounds.domain.categorical, theta, shared)
+    warp = Warp(**saved.get("warp", {}))
+    return Surrogate(bounds, kriging, saved.get("sign", 1.0), warp, saved.get("optional", []))

@@ -1,0 +1,82 @@
+"""The belief about a few points, averaged over the models that the trials near them allow.
+
+The one best-fitting model is too sure of the point that it likes best. Its hyperparameters are
+guesses, its transform lifts noisy outputs, and it takes roughness for noise. Here the nearest
+trials are modelled untransformed, with a term for roughness, and Metropolis's algorithm draws the
+hyperparameters. A posterior needs no correction for the point having been chosen.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from probewise_algorithms.arrays import Floats
+from probewise_algorithms.models.belief import KrigingBelief
+from probewise_algorithms.models.kernels import correlation
+from probewise_algorithms.space.distances import SAME, squared_distances
+
+_NEAREST, _STEPS, _KEPT_EVERY, _DRAWS = 60, 250, 8, 120
+# Outputs that the transform shrinks by more than this would only widen the intervals.
+_MOST_STRETCH = 8.0
+# Normal priors on the logarithms of: the lengths, the variance and the noise, each over its best
+# fit; and the roughness over the noise. A median and a standard deviation.
+_PRIORS = np.array([(1.0, 0.7), (1.0, 2.0), (1.0, 1.5), (0.3, 1.7)])
+
+
+def draws(belief: KrigingBelief, points: Floats, rng: np.random.Generator) -> Floats:
+    """True means at `points`, a row per draw, from the trials nearest the first."""
+    model, theta, categorical = belief.model, belief.model.theta, belief.categorical
+    stretch = belief.warp.stretch(belief.warp.undone(model.mean(model.points)))
+    distance = squared_distances(points[:1], model.points, categorical, theta.lengths)[0]
+    rows = np.lexsort((distance, stretch > _MOST_STRETCH))
+    rows = rows[: int(np.clip((stretch <= _MOST_STRETCH).sum(), 8, _NEAREST))]
+    samples, stretch, size = belief.samples.take(rows), stretch[rows], len(rows)
+    estimated = bool(np.isnan(samples.known_noise).any())
+    noise = model.mean_noise[rows] * samples.counts * stretch**2
+    errors = np.diag(noise / samples.counts) + belief.fitted.share * samples.common(noise)
+    replicates = estimated * (samples.counts.sum() - size)
+    squares = estimated * (samples.squares / np.maximum(noise, 1e-300)).sum()
+    every = np.vstack([samples.points, points])
+    squared = squared_distances(every, every, categorical, theta.lengths)
+    same = squared_distances(every, every, categorical) < SAME**2
+    variance, values = theta.variance * np.mean(stretch**2), samples.means - samples.means.mean()
+    roughness = max(noise[0], 1e-6 * variance)
+
+    def prior(logs: Floats, among: slice) -> Floats:
+        lengths, factor, louder, rough = np.exp(logs)
+        smooth = correlation(theta.kernel, squared[among, among] / lengths**2)
+        # The constant stands for a level that is all but unknown.
+        own = (1e-10 * factor * variance + rough * louder * roughness) * same[among, among]
+        return factor * variance * (smooth + 10.0) + own
+
+    def factorised(logs: Floats) -> tuple[float, Floats]:
+        root, failed = lapack.dpotrf(
+            prior(logs, slice(size)) + np.exp(logs[2]) * errors, lower=True
+        )
+        if failed:
+            return np.inf, root
+        whitened = lapack.dtrtrs(root, values, lower=True)[0]
+        cost = whitened @ whitened + 2.0 * np.log(root.diagonal()).sum()
+        cost += replicates * logs[2] + squares * np.exp(-logs[2])
+        return 0.5 * (cost + (((logs - centre) / _PRIORS[:, 1]) ** 2).sum()), root
+
+    centre, strides = np.log(_PRIORS[:, 0]), np.array([0.25, 0.7, 0.3 * estimated, 1.2])
+    logs, (cost, root), found = centre, factorised(centre), []
+    for step in range(_STEPS):
+        tried = logs + strides * rng.standard_normal(4) * (rng.random(4) < 0.7)
+        new_cost, new_root = factorised(tried)
+        if np.log(rng.random()) < cost - new_cost:
+            logs, cost, root = tried, new_cost, new_root
+        if step >= _STEPS // 5 and step % _KEPT_EVERY == 0:
+            joint = prior(logs, slice(None))
+            given = np.column_stack([values, joint[:size, size:]])
+            whitened = lapack.dtrtrs(root, given, lower=True)[0]
+            left = joint[size:, size:] - whitened[:, 1:].T @ whitened[:, 1:]
+            found.append(normal_draws(whitened[:, 0] @ whitened[:, 1:], left, _DRAWS, rng))
+    return samples.means.mean() + np.vstack(found)
+
+
+def normal_draws(mean: Floats, covariance: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """From a covariance that may be singular, a row per draw."""
+    values, vectors = np.linalg.eigh(covariance)
+    root = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+    return mean + rng.standard_normal((count, len(mean))) @ root
