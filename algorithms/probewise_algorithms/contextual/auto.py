@@ -6,6 +6,7 @@ its members do on average.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -28,9 +29,9 @@ class Auto(Weighting):
         if len(history) < FEWEST_ROWS:
             return Blend(history, {IGNORE_STATE: IgnoreState().fit(history, fitting)})
         test = backtest(history, candidates, fitting)
-        chosen, costs = choose(test, list(candidates))
+        chosen, decisions = choose(test, list(candidates))
         members = {name: candidates[name].fit(history, fitting) for name in chosen}
-        return Blend(history, members, test, costs)
+        return Blend(history, members, test, decisions)
 
 
 @dataclass
@@ -41,7 +42,7 @@ class Blend(Belief):
     members: dict[str, Belief]
     test: Backtest | None = None
     # As `choose` gives them.
-    costs: Floats | None = None
+    decisions: Floats | None = None
 
     def weights(self, states: Floats) -> Floats:
         return np.mean([member.weights(states) for member in self.parts()], axis=0)
@@ -55,19 +56,17 @@ class Blend(Belief):
 
 
 def choose(test: Backtest, names: Sequence[str]) -> tuple[tuple[str, ...], Floats]:
-    """The weightings to average, and what choosing in this way would have cost on each row.
+    """The weightings to average, and what choosing in this way would have decided in each row.
 
     The choice is the best one, the best two, or more, whichever average cost least. Scoring it on
     the rows that made it would flatter it, so each fold is scored by the choice of the folds
     before it, and the first by the average of all.
     """
-    costs: dict[tuple[str, ...], Floats] = {}
+    settled = cache(test.settled)
+    costs = cache(lambda blend: test.costs(settled(blend)))
 
     def cost(blend: Sequence[str]) -> Floats:
-        key = tuple(sorted(blend))
-        if key not in costs:
-            costs[key] = test.costs(key)
-        return costs[key]
+        return costs(tuple(sorted(blend)))
 
     def best(fold: int) -> tuple[str, ...]:
         if fold == 0:
@@ -77,5 +76,5 @@ def choose(test: Backtest, names: Sequence[str]) -> tuple[tuple[str, ...], Float
         sizes = range(1, len(ranked) + 1 if test.model.convex else 2)
         return min((ranked[:size] for size in sizes), key=lambda blend: cost(blend)[past].sum())
 
-    honest = [cost(best(fold))[test.folds == fold] for fold in range(FOLDS)]
+    honest = [settled(tuple(sorted(best(fold))))[test.folds == fold] for fold in range(FOLDS)]
     return best(FOLDS), np.concatenate(honest)

@@ -29,7 +29,7 @@ class Forecast(Weighting):
     errors: Weighting = field(default_factory=IgnoreState)
 
     def fit(self, history: History, fitting: Fitting) -> Belief:
-        regressors = _Regressors.of(history)
+        regressors = Regressors.of(history)
         if not len(regressors.groups):
             return IgnoreState().fit(history, fitting)
         columns = regressors(history.states)
@@ -48,7 +48,7 @@ class Forecast(Weighting):
 
 
 @dataclass(frozen=True)
-class _Regressors:
+class Regressors:
     """The design and a root of each skewed positive number, centred. Unknowns are the mean."""
 
     design: Design
@@ -59,7 +59,7 @@ class _Regressors:
     groups: Ints
 
     @staticmethod
-    def of(history: History) -> "_Regressors":
+    def of(history: History) -> "Regressors":
         design, roots = Design.of(history, _MARGIN), {}
         space = design.space
         for j in np.flatnonzero(space.varies & (space.features == Feature.NUMBER)):
@@ -70,10 +70,11 @@ class _Regressors:
         blocks = _blocks(design, roots, history.states)
         mean = [mean for block in blocks for mean in np.nanmean(block, axis=0)]
         groups = [group for group, block in enumerate(blocks) for _ in block.T]
-        return _Regressors(design, roots, np.array(mean), np.array(groups))
+        return Regressors(design, roots, np.array(mean), np.array(groups, np.int64))
 
     def __call__(self, states: Floats) -> Floats:
-        return np.nan_to_num(np.hstack(_blocks(self.design, self.roots, states)) - self.mean)
+        blocks = _blocks(self.design, self.roots, states)
+        return np.nan_to_num(np.hstack([np.empty((len(states), 0)), *blocks]) - self.mean)
 
 
 def _blocks(design: Design, roots: dict[int, tuple[int, float]], states: Floats) -> list[Floats]:
@@ -115,24 +116,36 @@ def _best_fit(columns: Floats, groups: Ints, outcome: Floats) -> _Fit:
     return min((_ridge(columns, groups, outcome, power) for power in _POWERS), key=loss)
 
 
-def _ridge(columns: Floats, groups: Ints, outcome: Floats, power: int) -> _Fit:
-    """Each group's penalty maximises the evidence, by the updates of MacKay (1992).
+def evidence_penalties(
+    grams: Floats, moments: Floats, square: float, rows: int, groups: Ints
+) -> tuple[Floats, float]:
+    """The ridge penalties that maximise the evidence, and the variance of the errors.
 
-    One penalty for all would shrink the weekday, which matters, as hard as the clouds.
+    The updates are those of MacKay (1992), for a batch of regressions that share both: X'X and X'y
+    of each, and y'y and the degrees of freedom of all. Each group of columns has its own penalty,
+    since one for all would shrink the weekday, which matters, as hard as the clouds.
     """
+    scale = max(np.einsum("bii->bi", grams).mean(), 1e-12)
+    penalties, noise = np.full(len(groups), scale / max(rows / len(grams), 1)), 1.0
+    for _ in range(_ROUNDS):
+        inverses = np.linalg.inv(grams + np.diag(penalties))
+        slopes = np.einsum("bij,bj->bi", inverses, moments)
+        determined = (1 - penalties * np.einsum("bii->bi", inverses)).sum(axis=0)
+        explained = np.sum(slopes * (moments + penalties * slopes))
+        noise = max(square - explained, 0.0) / max(rows - determined.sum(), 1.0)
+        signal = np.bincount(groups, (slopes**2).sum(axis=0)) + 1e-12 * square / scale + 1e-300
+        penalties = (noise * np.bincount(groups, determined) / signal)[groups]
+        penalties = penalties.clip(1e-7 * scale, 1e4 * scale)
+    return penalties, noise
+
+
+def _ridge(columns: Floats, groups: Ints, outcome: Floats, power: int) -> _Fit:
     target = outcome ** (1 / power)
     centred, rows = target - target.mean(), len(target)
     gram, moments, square = columns.T @ columns, columns.T @ centred, centred @ centred
-    penalties = np.ones(len(groups))
-    for _ in range(_ROUNDS):
-        inverse = np.linalg.inv(gram + np.diag(penalties))
-        slopes = inverse @ moments
-        determined = 1 - penalties * inverse.diagonal()
-        unexplained = max(square - 2 * slopes @ moments + slopes @ gram @ slopes, 0.0)
-        noise = unexplained / max(rows - 1 - determined.sum(), 1.0)
-        signal = np.bincount(groups, slopes**2) + 1e-12 * square / rows + 1e-300
-        penalties = (noise * np.bincount(groups, determined) / signal)[groups]
-        penalties = penalties.clip(1e-7 * rows, 1e4 * rows)
+    penalties, _ = evidence_penalties(gram[None], moments[None], square, rows - 1, groups)
+    inverse = np.linalg.inv(gram + np.diag(penalties))
+    slopes = inverse @ moments
     leverage = np.einsum("ir,ir->i", columns @ inverse, columns) + 1 / rows
     errors = (centred - columns @ slopes) / (1 - leverage).clip(1e-9)
     return _Fit(power, target.mean(), slopes, inverse.astype(float), errors)
@@ -141,7 +154,7 @@ def _ridge(columns: Floats, groups: Ints, outcome: Floats, power: int) -> _Fit:
 @dataclass
 class _ForecastScenarios(Belief):
     history: History
-    regressors: _Regressors
+    regressors: Regressors
     intercepts: Floats
     # (regressors, outcomes)
     slopes: Floats

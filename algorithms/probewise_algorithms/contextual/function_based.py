@@ -1,7 +1,7 @@
 """Algorithm 1: weigh the history for each query, and minimise the weighted cost."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -42,6 +42,10 @@ class Decisions:
         none = np.empty((len(x), 0))
         return Decisions(x, none.astype(np.int64), none, np.full(len(x), np.nan))
 
+    def take(self, queries: Ints) -> "Decisions":
+        """For some of the queries."""
+        return Decisions(*(field[queries] for field in vars(self).values()))
+
     @staticmethod
     def concat(parts: Sequence["Decisions"]) -> "Decisions":
         """Stacks the decisions for consecutive queries."""
@@ -77,7 +81,7 @@ def _cut(queries: Queries, size: int) -> list[Queries]:
 def _decide_block(beliefs: Sequence[Belief], model: Model, shown: int, block: Queries) -> Decisions:
     decisions, influences = [], []
     for belief in beliefs:
-        scenarios = belief.scenarios(block.states)
+        scenarios = replace(belief.scenarios(block.states), frame=block.frame)
         decisions.append(model.decide(scenarios, block.known))
         if shown:
             influences.append(belief.influence(block.states, scenarios))

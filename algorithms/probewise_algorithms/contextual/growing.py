@@ -13,6 +13,13 @@ _GROWTH = 1.2
 _MOST_LABELS = 30
 
 
+def last_refit(first: int, rows: int) -> int:
+    """The length at which a history that has grown from `first` rows was last a fifth longer."""
+    while (longer := math.ceil(_GROWTH * first)) <= rows:
+        first = longer
+    return first
+
+
 class Growing:
     """Fits again whenever the history has grown by a fifth, or shows what the last fit could not
     know of: a new label, or a change in a constant column. In between it extends that fit.

@@ -8,7 +8,13 @@ from numba import njit
 
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.contextual.scenarios import Scenarios
-from probewise_algorithms.contextual.separable import Region, checked, clip_pieces, dual_simplex
+from probewise_algorithms.contextual.separable import (
+    Region,
+    checked,
+    clip_pieces,
+    dual_simplex,
+    minimise,
+)
 
 
 class Model(Protocol):
@@ -51,7 +57,10 @@ class Newsvendor(Model):
             [scenarios.quantile(k, level * ones) for k, level in enumerate(levels)]
         ).clip(region.low, region.high)
         bound = np.flatnonzero(~region.within_limits(stock))
-        if len(bound):
+        if scenarios.frame is not None:
+            for query in bound:
+                stock[query] = self._limited(*scenarios.of(query))
+        elif len(bound):
             stock[bound] = _limited_stock(
                 scenarios.weights[bound],
                 scenarios.shift[bound],
@@ -72,6 +81,13 @@ class Newsvendor(Model):
     def gradient(self, decisions: Floats, sales: Floats) -> Floats:
         """The cost's slope in each stock. It needs only whether the stock sold out."""
         return np.where(sales >= decisions, -self.underage, self.overage)
+
+    def _limited(self, weights: Floats, demands: Floats) -> Floats:
+        order = np.argsort(demands, axis=0)
+        below = np.vstack([np.zeros(len(self.underage)), weights[order].cumsum(axis=0)])
+        slopes = (self.underage + self.overage) * below - self.underage
+        kinks = np.take_along_axis(demands, order, axis=0)
+        return minimise(list(kinks.T.copy()), list(slopes.T.copy()), self.region)
 
 
 @njit(cache=True)

@@ -9,6 +9,31 @@ from probewise_algorithms.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
+class Frame:
+    """Puts scenarios that all series share into the units of each query's own:
+
+    size * (centre + spread * value) ** power, where the square of a negative number is 0.
+    """
+
+    # (queries, outcomes)
+    size: Floats
+    centre: Floats
+    spread: Floats
+    # (outcomes,), each 1 or 2
+    power: Ints
+
+    def take(self, queries: slice | Ints) -> "Frame":
+        """For some of the queries."""
+        return Frame(self.size[queries], self.centre[queries], self.spread[queries], self.power)
+
+    def __call__(self, values: Floats, queries: int | slice, outcomes: int | slice) -> Floats:
+        """The last axis of `values` runs over the queries, or else over the outcomes."""
+        moved = self.centre[queries, outcomes] + self.spread[queries, outcomes] * values
+        powered = np.where(self.power[outcomes] == 2, moved.clip(min=0) ** 2, moved)
+        return np.asarray(self.size[queries, outcomes] * powered)
+
+
+@dataclass(frozen=True)
 class Scenarios:
     """For query j, past row i offers outcome k the value
 
@@ -29,6 +54,8 @@ class Scenarios:
     # (outcomes,)
     floor: Floats
     power: Ints
+    # Applied last.
+    frame: Frame | None = None
 
     @staticmethod
     def weighted(weights: Floats, outcomes: Floats, order: Ints) -> "Scenarios":
@@ -46,13 +73,14 @@ class Scenarios:
         """One query's positive weights (scenarios,) and their outcomes (scenarios, outcomes)."""
         rows = np.flatnonzero(self.weights[query])
         values = np.maximum(self.base[rows] + self.shift[query], self.floor) ** self.power
-        return self.weights[query, rows], values
+        return self.weights[query, rows], self._framed(values, query, slice(None))
 
     def values(self, outcome: int) -> Floats:
         """(queries, rows): every scenario of one outcome."""
         moved = self.base[:, outcome] + self.shift[:, [outcome]]
         np.maximum(moved, self.floor[outcome], out=moved)
-        return moved if self.power[outcome] == 1 else moved ** int(self.power[outcome])
+        values = moved if self.power[outcome] == 1 else moved ** int(self.power[outcome])
+        return self._framed(values.T, slice(None), outcome).T
 
     def quantile(self, outcome: int, levels: Floats, masses: Floats | None = None) -> Floats:
         """Per query, the least value at or below which lies `levels` of the mass; else infinity.
@@ -61,7 +89,11 @@ class Scenarios:
         """
         rows = _reach(self.weights if masses is None else masses, self.order[outcome], levels)
         moved = np.maximum(self.base[rows, outcome] + self.shift[:, outcome], self.floor[outcome])
-        return np.where(rows < 0, np.inf, moved ** self.power[outcome])
+        values = self._framed(moved ** self.power[outcome], slice(None), outcome)
+        return np.where(rows < 0, np.inf, values)
+
+    def _framed(self, values: Floats, queries: int | slice, outcomes: int | slice) -> Floats:
+        return values if self.frame is None else self.frame(values, queries, outcomes)
 
 
 @njit(cache=True)

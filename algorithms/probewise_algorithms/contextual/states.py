@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
+from probewise_algorithms.contextual.scenarios import Frame
 
 
 class Feature(IntEnum):
@@ -28,13 +29,15 @@ class Queries:
     states: Floats
     # (rows, any): what the cost needs and is known when deciding, such as today's price.
     known: np.ndarray
+    # For rows that were restated, the way back to their own units.
+    frame: Frame | None = None
 
     def __len__(self) -> int:
         return len(self.states)
 
     def take(self, rows: slice | Ints) -> "Queries":
         """Some of the rows."""
-        return Queries(self.states[rows], self.known[rows])
+        return Queries(self.states[rows], self.known[rows], self.frame and self.frame.take(rows))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Time-ordered validation: how each weighting would have decided, knowing only earlier rows."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,13 +11,13 @@ from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.contextual.function_based import decide
 from probewise_algorithms.contextual.models import Model
 from probewise_algorithms.contextual.states import History
-from probewise_algorithms.contextual.weights import Fitting, Weighting
+from probewise_algorithms.contextual.weights import Fitting, Settle, Weighting
 
 # A shorter history cannot tell one weighting from another.
 FEWEST_ROWS = 12
 FOLDS = 4
 # Rows scored in each fold, for a quick model and for a slow one.
-_SCORED, _SCORED_IF_SLOW = 1000, 30
+SCORED, SCORED_IF_SLOW = 1000, 30
 
 
 @dataclass(frozen=True)
@@ -32,17 +31,24 @@ class Backtest:
     scored: History
     # Name -> (scored rows, decisions)
     decisions: dict[str, Floats]
+    settle: Settle
+    # Numbers the scored rows' times in order, if some share one.
+    moments: Ints | None = None
 
-    def costs(self, names: Sequence[str]) -> Floats:
-        """What the mean of some weightings' decisions cost on each scored row."""
+    def settled(self, names: Sequence[str]) -> Floats:
+        """What the mean of some weightings' decisions would have had one do."""
         blended = np.mean([self.decisions[name] for name in names], axis=0)
-        return self.model.cost(blended, self.scored.outcomes, self.scored.known)
+        return self.settle(blended, self.scored.known)
+
+    def costs(self, decisions: Floats) -> Floats:
+        """What settled decisions cost on each scored row."""
+        return self.model.cost(decisions, self.scored.outcomes, self.scored.known)
 
 
 def backtest(history: History, weightings: Mapping[str, Weighting], fitting: Fitting) -> Backtest:
     """Cuts the last 60% of a history into folds. Each fit is one item of `fitting.map`."""
     edges = np.linspace(0.4 * len(history), len(history), FOLDS + 1).astype(np.int64)
-    most = _SCORED if fitting.model.quick else _SCORED_IF_SLOW
+    most = SCORED if fitting.model.quick else SCORED_IF_SLOW
     folds = [
         np.linspace(start, stop - 1, min(most, stop - start)).round().astype(np.int64)
         for start, stop in pairwise(edges)
@@ -53,27 +59,10 @@ def backtest(history: History, weightings: Mapping[str, Weighting], fitting: Fit
     decisions = {name: np.vstack([next(done) for _ in folds]) for name in weightings}
     rows, sizes = np.concatenate(folds), [len(fold) for fold in folds]
     labels = np.repeat(np.arange(FOLDS), sizes)
-    return Backtest(fitting.model, rows, labels, history.take(rows), decisions)
+    return Backtest(fitting.model, rows, labels, history.take(rows), decisions, fitting.settle)
 
 
 def _decide_fold(history: History, fitting: Fitting, job: tuple[Weighting, Ints]) -> Floats:
     weighting, rows = job
     belief = weighting.fit(history.take(slice(rows[0])), fitting)
     return decide(belief, fitting.model, history.queries(rows)).x
-
-
-@dataclass(frozen=True)
-class Saving:
-    """A mean cost, the share of a baseline's that it saves, and that share's standard error."""
-
-    cost: float
-    share: float
-    error: float
-
-    @staticmethod
-    def of(costs: Floats, baseline: Floats) -> "Saving":
-        """Neighbours in time are alike, so the error comes from means of consecutive batches."""
-        scale, saved = abs(float(baseline.mean())) or math.nan, baseline - costs
-        means = [batch.mean() for batch in np.array_split(saved, math.isqrt(len(saved)))]
-        error = np.std(means, ddof=1) / math.sqrt(len(means)) if len(means) > 1 else math.nan
-        return Saving(float(costs.mean()), float(saved.mean() / scale), float(error / scale))

@@ -1,5 +1,6 @@
 """What every weighting of section 5 offers, and the one that ignores the state."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -9,6 +10,9 @@ from probewise_algorithms.arrays import Floats, Map
 from probewise_algorithms.contextual.models import Model
 from probewise_algorithms.contextual.scenarios import Scenarios
 from probewise_algorithms.contextual.states import History
+
+# (decisions, known) -> what would be done, as when orders are rounded to whole units.
+Settle = Callable[[Floats, np.ndarray], Floats]
 
 
 class Belief(Protocol):
@@ -40,6 +44,11 @@ class Belief(Protocol):
         return {}
 
 
+def as_decided(decisions: Floats, known: np.ndarray) -> Floats:
+    """The `Settle` that changes nothing."""
+    return decisions
+
+
 @dataclass(frozen=True)
 class Fitting:
     """What a fit may use besides the history."""
@@ -49,6 +58,8 @@ class Fitting:
     map: Map = map
     # This weighting's fit to the first rows of the same history, to start from.
     previous: Belief | None = None
+    # For backtests.
+    settle: Settle = as_decided
 
 
 class Weighting(Protocol):
@@ -80,3 +91,26 @@ class _EqualWeights(Belief):
 
     def extended(self, history: History) -> Belief:
         return _EqualWeights(history)
+
+
+@dataclass(frozen=True)
+class NearestInLast(Weighting):
+    """Equal weights on the eighth of the rows, or 400, that lie nearest in the last feature."""
+
+    def fit(self, history: History, fitting: Fitting) -> Belief:
+        return _NearestWeights(history)
+
+
+@dataclass
+class _NearestWeights(Belief):
+    history: History
+
+    def weights(self, states: Floats) -> Floats:
+        values = self.history.states[:, -1]
+        ordered, count = np.sort(values), min(len(values), max(400, len(values) // 8))
+        first = (np.searchsorted(ordered, states[:, -1]) - count // 2).clip(0, len(values) - count)
+        near = (values >= ordered[first, None]) & (values <= ordered[first + count - 1, None])
+        return np.asarray(near / near.sum(axis=1, keepdims=True))
+
+    def extended(self, history: History) -> Belief:
+        return _NearestWeights(history)

@@ -160,9 +160,9 @@ def test_a_choice_is_scored_on_rows_that_did_not_make_it(shop, newsvendor):
     test = backtest(shop(100), {"any": IgnoreState()}, Fitting(newsvendor, 0))
     last, exact = (test.folds == 3)[:, None], test.scored.outcomes
     test = replace(test, decisions={"early": exact + 90 * last, "late": exact + 1 * ~last})
-    chosen, costs = choose(test, ["early", "late"])
+    chosen, decisions = choose(test, ["early", "late"])
     assert chosen == ("late",)
-    assert costs[test.folds == 3] == pytest.approx(90)
+    assert test.costs(decisions)[test.folds == 3] == pytest.approx(90)
 
 
 def test_errors_that_cancel_are_blended(shop, newsvendor):

@@ -122,7 +122,8 @@ class WindPledge(Keys):
             "known": ["contract_price"],
             "backtest": keys.backtest,
         }
-        return from_tables(study, check(DecideProblem, problem, "problem"), sources)
+        setup = from_tables(study, check(DecideProblem, problem, "problem"), sources)
+        return replace(setup, renewable=())
 
 
 def _allow_only(keys: DecideProblem, *allowed: str) -> None:

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from probewise._kinds.decide.schema import DecideProblem, PerOutcome
+from probewise._kinds.decide.pricing import Labels, Pricing, by_outcome, costs_for_service
+from probewise._kinds.decide.schema import DecideProblem
 from probewise._study.code import UserCode, user_traceback
 from probewise._study.keys import nearest
 from probewise._study.sources import Sources
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.contextual.models import Model, Newsvendor, Pledge
+from probewise_algorithms.contextual.orders import Orders
 from probewise_algorithms.contextual.separable import Region, nearest_feasible
 from probewise_algorithms.errors import InputError
 
@@ -25,9 +27,18 @@ class Costs:
     region: Region
     # None when only gradients are known.
     model: Model | None
+    # For `Orders`, whose rows bring their own bounds and limits in place of `region`.
+    pricing: Pricing | None = None
+    # Whether the study asked for a service level, rather than giving costs.
+    for_service: bool = False
+
+    @property
+    def is_stock(self) -> bool:
+        """Whether each decision is an order for the outcome of its name."""
+        return isinstance(self.model, Newsvendor | Orders)
 
 
-def costs_of(keys: DecideProblem, sources: Sources) -> Costs:
+def costs_of(keys: DecideProblem, sources: Sources, labels: Labels) -> Costs:
     """Checks the keys that belong to the model."""
     _refuse_strays(keys)
     if keys.feedback == "gradient":
@@ -35,17 +46,14 @@ def costs_of(keys: DecideProblem, sources: Sources) -> Costs:
             raise InputError("problem.bounds: give [low, high] for each decision")
         return Costs(tuple(keys.bounds), _region(keys, tuple(keys.bounds), -np.inf), None)
     if keys.model == "newsvendor":
-        region = _region(keys, names := tuple(keys.outcome), 0.0)
-        underage = _per_outcome(keys.underage, names, "underage")
-        overage = _per_outcome(keys.overage, names, "overage")
-        return Costs(names, region, Newsvendor(underage, overage, region))
+        return _stock(keys, labels)
     if keys.model == "pledge":
         if len(keys.outcome) != 2 or len(keys.known) != 1 or keys.limits:
             raise InputError(
                 'problem: a pledge needs outcome = ["supply", "regulating price"] and known = '
                 '["contract price"], by your names for those columns; it takes no limits'
             )
-        region = _region(keys, names := (keys.outcome[0],), 0.0)
+        region = _region(keys, names := tuple(keys.outcome[:1]), 0.0)
         return Costs(names, region, Pledge(region.low[0], region.high[0]))
     # Importing CVXPY takes a second, which the built-in models should not pay.
     from probewise_algorithms.contextual.convex import ConvexModel
@@ -57,9 +65,45 @@ def costs_of(keys: DecideProblem, sources: Sources) -> Costs:
     )
 
 
+def _stock(keys: DecideProblem, labels: Labels) -> Costs:
+    names, for_service = tuple(keys.outcome), keys.service_level is not None
+    for key in ("underage", "overage"):
+        if for_service and getattr(keys, key) is not None:
+            raise InputError(f"problem.{key}: service_level takes the place of both costs")
+        if not for_service and getattr(keys, key) is None:
+            raise InputError(
+                f"problem.{key}: this key is required for the newsvendor, unless service_level "
+                "takes the place of both costs"
+            )
+    if Pricing.is_needed(keys):
+        free = Region.box(np.zeros(len(names)), np.full(len(names), np.inf))
+        return Costs(names, free, Orders(len(names)), Pricing(keys, labels), for_service)
+    region = _region(keys, names, 0.0)
+    if keys.service_level is None:
+        underage, overage = (_per_outcome(keys, key) for key in ("underage", "overage"))
+    else:
+        underage, overage = costs_for_service(_per_outcome(keys, "service_level"))
+    return Costs(names, region, Newsvendor(underage, overage, region), None, for_service)
+
+
 def _refuse_strays(keys: DecideProblem) -> None:
+    replays = keys.feedback != "outcome" or keys.table is not None
+    if replays and (keys.series or keys.notice is not None):
+        raise InputError(
+            "problem: series and notice need whole outcomes in `history`. To try them on past "
+            "rows, give those as `queries` with their outcomes, rather than as `table`"
+        )
+    if Pricing.is_needed(keys) and (keys.feedback != "outcome" or keys.model != "newsvendor"):
+        raise InputError(
+            'problem: only model = "newsvendor", with whole outcomes, takes costs, bounds or '
+            "limits by label or from a column, or limits with `series`. Your own cost can read "
+            "`known`"
+        )
+    for position, limit in enumerate(keys.limits, start=1):
+        if not keys.series and (limit.per is not None or isinstance(limit.at_most, dict)):
+            raise InputError(f"problem.limits[{position}]: `per` and labels need problem.series")
     if keys.feedback == "gradient":
-        for key in ("model", "outcome", "known", "table", "underage", "overage"):
+        for key in ("model", "outcome", "known", "table", "underage", "overage", "service_level"):
             if key in keys.model_fields_set:
                 raise InputError(f'problem.{key}: not used with feedback = "gradient"; remove it')
         return
@@ -73,35 +117,31 @@ def _refuse_strays(keys: DecideProblem) -> None:
     if keys.model == "newsvendor":
         if keys.known:
             raise InputError("problem.known: the newsvendor's cost takes no columns; remove it")
-    elif keys.underage is not None or keys.overage is not None or keys.feedback == "sales":
+    elif keys.underage or keys.overage or keys.service_level or keys.feedback == "sales":
         raise InputError(
-            'problem: underage, overage and feedback = "sales" need model = "newsvendor"'
+            'problem: underage, overage, service_level and feedback = "sales" need '
+            'model = "newsvendor"'
         )
 
 
-def _per_outcome(given: PerOutcome | None, names: tuple[str, ...], key: str) -> Floats:
-    if given is None:
-        raise InputError(f"problem.{key}: this key is required for the newsvendor")
-    if isinstance(given, dict):
-        _refuse_unknown(given, names, key)
-        given = [given[name] for name in names if name in given]
-    if isinstance(given, list) and len(given) != len(names):
-        raise InputError(
-            f"problem.{key}: give one number, or one for each of {', '.join(names)}; "
-            f"found {len(given)}"
-        )
-    return np.full(len(names), given, dtype=float)
+def _per_outcome(keys: DecideProblem, key: str) -> Floats:
+    names = tuple(keys.outcome)
+    given = by_outcome(getattr(keys, key), names, key)
+    given = by_outcome([given[name] for name in names if name in given], names, key)
+    return np.array(list(given.values()), dtype=float)
 
 
 def _region(keys: DecideProblem, names: tuple[str, ...], floor: float) -> Region:
-    _refuse_unknown(keys.bounds, names, "bounds")
-    for name, (low, high) in keys.bounds.items():
+    bounds = by_outcome(keys.bounds, names, "bounds")
+    for name, (low, high) in bounds.items():
         if not low <= high or low == np.inf or high == -np.inf:
             raise InputError(f"problem.bounds.{name}: should be [low, high]; found [{low}, {high}]")
-    for position, limit in enumerate(keys.limits, start=1):
-        _refuse_unknown(limit.uses, names, f"limits[{position}].uses")
-    lows, highs = np.array([keys.bounds.get(name, (floor, np.inf)) for name in names]).T.copy()
-    uses = np.array([[limit.uses.get(name, 0.0) for name in names] for limit in keys.limits])
+    shares = [
+        by_outcome(limit.uses, names, f"limits[{position}].uses")
+        for position, limit in enumerate(keys.limits, start=1)
+    ]
+    lows, highs = np.array([bounds.get(name, (floor, np.inf)) for name in names]).T.copy()
+    uses = np.array([[share.get(name, 0.0) for name in names] for share in shares])
     limits = np.array([limit.at_most for limit in keys.limits])
     region = Region(lows, highs, uses.reshape(-1, len(names)), limits)
     try:
@@ -109,12 +149,6 @@ def _region(keys: DecideProblem, names: tuple[str, ...], floor: float) -> Region
     except InputError as error:
         raise InputError(f"problem.limits: {error}") from None
     return region
-
-
-def _refuse_unknown(given: dict[str, Any], names: tuple[str, ...], key: str) -> None:
-    for name in given:
-        if name not in names:
-            raise InputError(f"problem.{key}: {name!r} is not a decision; {nearest(name, names)}")
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,13 @@ import numpy as np
 from probewise._core.contract import Cohort, Learner, Recommendation, Request
 from probewise._core.rows import Rows
 from probewise._kinds.decide import cautions
-from probewise._kinds.decide.advisers import Adviser
+from probewise._kinds.decide.advice import Adviser
+from probewise._kinds.decide.clock import ticks
 from probewise._kinds.decide.columns import named, refuse_huge
 from probewise._kinds.decide.findings import Findings
+from probewise._kinds.decide.reading import required_times
 from probewise._kinds.decide.setup import DecideSetup
-from probewise._tables import read_table
+from probewise._tables import Table, read_table
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 
@@ -42,28 +44,36 @@ class DecideLearner(Learner):
             states = states.joined({"caution": np.full(len(rows), None, dtype=object)})
         else:
             return Rows()
-        x = self._adviser.next(self._past, states, first)
+        x = self._adviser.next(self._past, setup.timed(states), first)
         return states.joined(named("x", setup.costs.decisions, x))
 
     def update(self, observations: Rows) -> None:
         told = observations.take(observations.ok).without("status", "detail")
         if len(told):
-            rows = told.joined({"row": self._setup.history_length + told["trial"]})
-            self._past, self._findings = Rows.concat([self._past.without("time"), rows]), None
+            rows = self._setup.timed(
+                told.joined({"row": self._setup.history_length + told["trial"]})
+            )
+            parts = [self._past, rows]
+            if "time" not in self._past or "time" not in rows or np.isnan(rows["clock"]).any():
+                parts = [part.without("time") for part in parts]
+            self._past, self._findings = Rows.concat(parts), None
 
     def recommend(self) -> list[Recommendation]:
         return [self._found().recommendation()]
 
     def measure(self) -> dict[str, Floats]:
-        return {name: np.array([value]) for name, value in self._found().metrics().items()}
+        return {name: np.array([value]) for name, value in self._found().metrics.items()}
 
     def tables(self) -> dict[str, Rows]:
         tables, first = self._found().tables(), self._cohort.repeats[0] == 0
-        return {name: rows for name, rows in tables.items() if first or name == "decisions"}
+        return {
+            name: rows for name, rows in tables.items() if first or name in self._setup.handed_on
+        }
 
     def _found(self) -> Findings:
         if self._findings is None:
-            self._findings = Findings(self._setup, self._past, self._adviser.advise(self._past))
+            advice = self._adviser.advise(self._past)
+            self._findings = Findings(self._setup, self._past, advice, self._cohort.earlier)
         return self._findings
 
     def _asked(self, states: Sequence[Mapping[str, Any]]) -> Rows:
@@ -72,10 +82,28 @@ class DecideLearner(Learner):
         if not all(isinstance(state, Mapping) for state in states):
             raise InputError("each state should map the names of columns to their values")
         # A table needs a column, even in a study that has no states.
-        table = read_table([{"": 0, **state} for state in states], name="states")
-        rows = self._setup.columns.read(table)
+        table = read_table([state or {"state": 0} for state in states], name="states")
+        setup, past = self._setup, self._past
+        rows = setup.columns.read(table).joined(self._clock(table))
         refuse_huge(rows, table.where)
-        found = cautions.about_queries(self._setup.columns, rows, self._past)
+        if setup.costs.pricing:
+            setup.costs.pricing.check(rows, table.where)
+        found = cautions.about_queries(setup.columns, rows, past)
+        if setup.by_time:
+            found += cautions.about_query_times(
+                setup.columns, setup.timed(rows), past, setup.notice
+            )
         for caution in found:
             warnings.warn(caution.sentence(rows, table.where), stacklevel=2)
         return rows.without("row").joined({"caution": cautions.per_row(found, len(rows))})
+
+    def _clock(self, table: Table) -> dict[str, Floats]:
+        """The times of asked states, which only `series` and `notice` insist on."""
+        setup = self._setup
+        try:
+            if "time" in setup.history:
+                return {"clock": ticks(required_times(setup.times, table, setup.history))}
+        except InputError:
+            if setup.by_time:
+                raise
+        return {}

@@ -7,16 +7,28 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from probewise._core.contract import Method
+from probewise._core.contract import Cohort, Method
 from probewise._core.each_repeat import each_repeat
+from probewise._kinds.decide.advice import Adviser
 from probewise._kinds.decide.advisers import FunctionBased, GradientBased, KnownOptimum
+from probewise._kinds.decide.following import Following, WatchingLevels
 from probewise._kinds.decide.learner import DecideLearner
+from probewise._kinds.decide.settling import Settling
 from probewise._kinds.decide.setup import DecideSetup
 from probewise._study.keys import Count, Keys, Natural, Positive
-from probewise_algorithms.contextual import auto, dirichlet, forecast, forest, kernel, weights
+from probewise_algorithms.contextual import (
+    ahead,
+    auto,
+    dirichlet,
+    forecast,
+    forest,
+    kernel,
+    weights,
+)
 from probewise_algorithms.contextual.gradient_based import GradientSearch
 from probewise_algorithms.contextual.grid import Grid
 from probewise_algorithms.contextual.models import Newsvendor
+from probewise_algorithms.contextual.separable import nearest_feasible
 from probewise_algorithms.errors import InputError
 
 # Errors hold less signal than outcomes do, so a forest on them needs larger leaves.
@@ -28,6 +40,14 @@ _CANDIDATES: dict[str, weights.Weighting] = {
     "forecast": forecast.Forecast(),
     "forecast-forest": forecast.Forecast(_FOREST_OF_ERRORS),
 }
+# Surprises are errors too. Their spread and skew depend most on how much is expected.
+_ALIKE_IN_SIZE = weights.NearestInLast()
+_OF_SURPRISES = _CANDIDATES | {
+    "pattern": _ALIKE_IN_SIZE,
+    "forecast": forecast.Forecast(_ALIKE_IN_SIZE),
+    "forest": forest.Forest(50, 15),
+    "forecast-forest": forecast.Forecast(forest.Forest(50, 15)),
+}
 Candidate = Literal["kernel", "dirichlet", "forest", "forecast", "forecast-forest"]
 
 
@@ -37,7 +57,8 @@ class _Weighted(Keys):
     search: Literal["function", "gradient"] | None = None
     """Algorithm 1 or 2. Default: function if whole outcomes are seen, else gradient."""
     step: Positive | None = None
-    """Keeps decisions on a grid with this spacing from their lower bounds; 1 gives whole units."""
+    """Keeps decisions on a grid with this spacing from their lower bounds. Default: 1 for a
+    newsvendor whose outcomes are all whole numbers, else none."""
     rounding: Literal["nearest", "random"] = "nearest"
     """Onto the grid while learning from gradients. A random neighbour may break a limit."""
 
@@ -56,7 +77,33 @@ class _Weighted(Keys):
             return _method(setup, partial(GradientBased, name, weighting, search, setup))
         if setup.feedback != "outcome":
             raise InputError(f"function search needs whole outcomes, not {setup.feedback}")
-        return _method(setup, partial(FunctionBased, name, weighting, grid, setup))
+        settle = Settling(setup.costs, grid or _whole_units(setup))
+        return _method(setup, partial(self._adviser, name, weighting, settle, setup))
+
+    def with_times(self, name: str, weighting: weights.Weighting) -> dict[str, ahead.Candidate]:
+        """What decides under `series` or `notice`."""
+        return {name: ahead.Candidate(weighting)}
+
+    def after_shift(self) -> dict[str, ahead.Candidate]:
+        """What competes without those keys, once the level of a dated history has shifted."""
+        return {}
+
+    def _adviser(
+        self,
+        name: str,
+        weighting: weights.Weighting,
+        settle: Settling,
+        setup: DecideSetup,
+        cohort: Cohort,
+    ) -> Adviser:
+        if setup.by_time:
+            usual = Following(name, self.with_times(name, weighting), settle, setup, cohort)
+            return WatchingLevels(usual, None, setup, cohort)
+        plain, rivals = FunctionBased(name, weighting, settle, setup, cohort), self.after_shift()
+        if setup.problem is not None:
+            return plain
+        following = Following(name, rivals, settle, setup, cohort) if rivals else None
+        return WatchingLevels(plain, following, setup, cohort)
 
     def _by_gradient(self, setup: DecideSetup) -> bool:
         return self.search == "gradient" or (self.search is None and setup.feedback != "outcome")
@@ -73,6 +120,21 @@ class _Weighted(Keys):
             if not np.isfinite(low) or 0 < high - low < self.step:
                 raise InputError(f"a step of {self.step:g} does not fit the bounds of {name!r}")
         return Grid(costs.region, self.step)
+
+
+def _whole_units(setup: DecideSetup) -> Grid | None:
+    """For counts, unless the bounds or the limits leave no room for whole orders."""
+    region = setup.costs.region
+    if not (setup.whole and setup.costs.is_stock and np.isfinite(region.low).all()):
+        return None
+    grid = Grid(replace(region, low=np.ceil(region.low)), 1.0)
+    try:
+        if (grid.region.low <= region.high).all():
+            grid.nearest(nearest_feasible(grid.region.low, grid.region)[None])
+            return grid
+    except InputError:
+        pass
+    return None
 
 
 def _require_gradients(setup: DecideSetup) -> None:
@@ -98,7 +160,8 @@ class Auto(_Weighted):
         "forecast",
         "forecast-forest",
     ]
-    """The weightings to try, besides ignoring the state."""
+    """The weightings to try, besides ignoring the state. With `series` or `notice` the default
+    leaves out kernel."""
 
     def weighting(self, by_gradient: bool) -> tuple[str, weights.Weighting]:
         if not by_gradient:
@@ -107,10 +170,29 @@ class Auto(_Weighted):
             raise InputError("among needs a backtest, which gradients do not allow")
         return "forest", forest.Forest()
 
+    def with_times(self, name: str, weighting: weights.Weighting) -> dict[str, ahead.Candidate]:
+        return {name: ahead.Candidate(_OF_SURPRISES[name]) for name in self._of_surprises}
+
+    def after_shift(self) -> dict[str, ahead.Candidate]:
+        plain: dict[str, weights.Weighting] = {
+            auto.IGNORE_STATE: weights.IgnoreState(),
+            **{str(name): _CANDIDATES[name] for name in self.among},
+        }
+        return {
+            **{name: ahead.Candidate(each, restated=False) for name, each in plain.items()},
+            **{f"recent-{n}": ahead.Candidate(_OF_SURPRISES[n]) for n in self._of_surprises},
+        }
+
+    @property
+    def _of_surprises(self) -> list[str]:
+        given = "among" in self.model_fields_set
+        return ["pattern", *(name for name in self.among if given or name != "kernel")]
+
     def method(self, setup: DecideSetup) -> Method:
+        names = [auto.IGNORE_STATE, *(self._of_surprises if setup.by_time else self.among)]
         note = (
-            f"chose among ignore-state, {', '.join(self.among)} and averages of the best, by what "
-            "their decisions cost in a backtest on the history."
+            f"chose among {', '.join(names)} and averages of the best, by what their decisions "
+            "cost in a backtest on the history."
         )
         if self._by_gradient(setup):
             note = "chose forest weights, because gradients allow no backtest to tune a kernel."
@@ -122,6 +204,9 @@ class IgnoreState(_Weighted):
 
     def weighting(self, by_gradient: bool) -> tuple[str, weights.Weighting]:
         return auto.IGNORE_STATE, weights.IgnoreState()
+
+    def with_times(self, name: str, weighting: weights.Weighting) -> dict[str, ahead.Candidate]:
+        return {}
 
 
 class Kernel(_Weighted):
@@ -178,6 +263,9 @@ class Forecast(_Weighted):
             )
         name = "forecast" if self.errors == "equal" else "forecast-forest"
         return name, _CANDIDATES[name]
+
+    def with_times(self, name: str, weighting: weights.Weighting) -> dict[str, ahead.Candidate]:
+        return {name: ahead.Candidate(_OF_SURPRISES[name])}
 
 
 class Optimum(Keys):

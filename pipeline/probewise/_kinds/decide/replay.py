@@ -34,6 +34,6 @@ class Replay(Problem):
             matrix(trials, "x", self.costs.decisions),
             matrix(met, "y", self.columns.outcomes),
         )
-        value = self.costs.model.cost(x, outcomes, self.columns.queries(met, Rows()).known)
+        value = self.costs.model.cost(x, outcomes, self.columns.known_in(met))
         seen = np.minimum(x, outcomes) if self.sales_only else outcomes
         return Rows({"value": value, **named("y", self.columns.outcomes, seen)})

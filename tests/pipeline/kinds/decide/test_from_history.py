@@ -46,7 +46,7 @@ def test_the_report_says_that_the_state_helped_and_keeps_labels_as_text(bakery, 
 
 def test_a_useless_state_is_not_said_to_help(bakery, tmp_path):
     study = bakery(QUICK_AUTO, state=["sky"], outcome=["bread"])
-    assert "no clear difference" in run(study, tmp_path).recommendation["sentence"]
+    assert "the state made no" in run(study, tmp_path).recommendation["sentence"]
 
 
 def test_a_study_that_lists_no_state_is_told_so(bakery, tmp_path):
@@ -230,3 +230,26 @@ def test_chains_folds_and_chunks_give_the_same_tables_on_ray(bakery, days, ray_c
     study = bakery(policies, queries=days(2500, seed=1))
     on_ray = run(study, tmp_path / "ray", engine="ray")
     assert_same_tables(on_ray, run(study, tmp_path / "inline"), TABLES)
+
+
+@pytest.mark.parametrize("label", ["match", 1])
+def test_a_blank_beside_a_single_value_means_none(label, bakery, tmp_path):
+    events = [label if day % 7 == 0 else "" for day in range(70)]
+    history = {"event": events, "bread": [300 if event else 100 for event in events]}
+    study = bakery(
+        "forecast",
+        history=saved(history, tmp_path / "past.csv"),
+        queries=saved({"day": [1, 2], "event": [label, ""]}, tmp_path / "next.csv"),
+        state="event",
+        outcome="bread",
+    )
+    result = run(study, tmp_path / "out")
+    assert orders(result, ["bread"]).tolist() == [[300], [100]]
+    assert ['taken for "none"' in text for text in result.recommendation["warnings"]] == [True]
+
+
+def test_counts_get_whole_orders_unless_the_limits_allow_none(bakery, tmp_path):
+    assert (orders(run(bakery("forecast", backtest=False), tmp_path / "whole")) % 1 == 0).all()
+    fixed = [{"uses": {"cake": 2 * sign}, "at_most": 21 * sign} for sign in (1, -1)]
+    x = orders(run(bakery("forecast", limits=fixed, backtest=False), tmp_path / "half"))
+    assert x[:, 1] == pytest.approx(10.5)
