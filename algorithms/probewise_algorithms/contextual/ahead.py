@@ -217,7 +217,8 @@ def _mean(parts: Sequence[Decisions], shown: int) -> Decisions:
         np.mean([part.x for part in parts], axis=0),
         np.take_along_axis(rows, top, axis=1),
         np.take_along_axis(weights, top, axis=1),
-        1 / np.mean([1 / part.effective_rows for part in parts], axis=0),
+        # At least this many, by the triangle inequality.
+        np.mean([part.effective_rows**-0.5 for part in parts], axis=0) ** -2,
     )
 
 

@@ -64,6 +64,8 @@ class Shift:
     periods: int
     # When it had lasted that long.
     confirmed: float
+    # In standard deviations of a row.
+    size: float
 
 
 @dataclass(frozen=True)
@@ -187,13 +189,13 @@ class Restating:
             return None
         levels, count = np.array([values[:start].mean(), after]), len(values) - int(start)
         error = wander * np.sqrt(1 / start + 1 / count)
-        if np.ptp(levels) <= max(SHIFT * error, _NOTABLE * fit.noise):
+        if (size := np.ptp(levels) / fit.noise) <= max(SHIFT * error / fit.noise, _NOTABLE):
             return None
         roots = levels[:, None] + _product(past.columns, fit.slopes)
         outcomes = roots.clip(min=0) ** 2 + fit.noise**2 if self.powers[outcome] == 2 else roots
         before, after = (past.size * outcomes.mean(axis=1)).tolist()
         since = one.times[past.periods.edges[start:-1][:LASTING]].tolist()
-        return Shift(int(one.series[0]), outcome, since[0], before, after, count, since[-1])
+        return Shift(int(one.series[0]), outcome, since[0], before, after, count, since[-1], size)
 
 
 def _unconfirmed(values: Floats, means: Floats, wander: float) -> tuple[int, float] | None:

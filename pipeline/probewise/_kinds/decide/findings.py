@@ -153,8 +153,8 @@ class Findings:
                     f", and met all the demand {metrics['earlier_service_level']:.0%} of the time"
                 )
             yield (
-                f"The {count:,} row{'s' * (count > 1)} that earlier runs decided, and that the "
-                f"history now has, cost {number(metrics['earlier_cost'])} a row{served}."
+                f"Earlier runs decided {count:,} row{'s' * (count > 1)} whose outcomes are now in: "
+                f"they cost {number(metrics['earlier_cost'])} a row{served}."
             )
 
     def _aim(self) -> float:
@@ -217,11 +217,12 @@ class Findings:
         """The first query, and then the past rows that weighed most in its decision."""
         if (decisions := self._advice.decisions) is None or not decisions.rows.size:
             return
+        if self._advice.follows:  # only their surprises weighed, not their outcomes
+            return
 
         def cells(rows: Rows, row: int) -> dict[str, Any]:
             one = rows.take([row])
-            shown = {"time": one["time"]} if self._setup.by_time else {}
-            shown |= self._setup.columns.shown(one)
+            shown = self._setup.columns.shown(one)
             shown |= {name: column for name, column in one.columns.items() if name[:2] == "y."}
             return {name: _plain(column[0]) for name, column in shown.items()}
 

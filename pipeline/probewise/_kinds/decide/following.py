@@ -1,6 +1,6 @@
 """Advisers for rows that have times: they follow each series' level, or notice that it moved."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +29,8 @@ from probewise_algorithms.contextual.weights import Fitting
 
 # The share of cost that readiness for a shift is worth in a history that shows none.
 _CLEARLY = 0.03
+# In standard deviations. Missing such a shift costs more than a backtest may yet show.
+_LARGE = 1.5
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class _Asked:
 class Following(Adviser):
     """Algorithm 1 on restated rows. Of several candidates a backtest chooses.
 
-    With none, each series is decided from its own outcomes alone.
+    With none, each series is decided from its own outcomes alone. `presumed` has the level
+    followed unless the backtest is clearly against that; otherwise it must be clearly in favour.
     """
 
     def __init__(
@@ -63,12 +66,15 @@ class Following(Adviser):
         settle: Settling,
         setup: DecideSetup,
         cohort: Cohort,
+        *,
+        presumed: bool = True,
     ) -> None:
         assert setup.costs.model is not None
         self._name, self._candidates, self._settle, self._setup = name, candidates, settle, setup
         self._fitting = Fitting(
             setup.costs.model, seed_of(cohort), cohort.map, None, settle.quickly()
         )
+        self._presumed = presumed
         self._tested: dict[tuple[int, float], tuple[tuple[str, ...], Backtested | None]] = {}
 
     def next(self, past: Rows, states: Rows, first_trial: int) -> Floats:
@@ -123,23 +129,24 @@ class Following(Adviser):
         return self._tested[key]
 
     def _chosen(self, test: Backtest) -> tuple[tuple[str, ...], Floats]:
-        """Half following a shift is no use: all do, unless the backtest is clearly against it."""
+        """Half following a shift is no use, so all of a blend do or none."""
         following = [name for name, each in self._candidates.items() if each.restated]
         choices = [
             choose(test, following),
             choose(test, [name for name in test.decisions if name not in following]),
         ]
         own, other = (test.costs(x) for _, x in choices)
-        saving = Saving.of(own, other, test.moments)
-        return choices[bool(saving.share.high < -_CLEARLY)]
+        saved = Saving.of(own, other, test.moments).share
+        return choices[bool(saved.high < -_CLEARLY if self._presumed else not saved.low > 0)]
 
 
 @dataclass(frozen=True)
 class WatchingLevels(Adviser):
-    """Adds the shifts of level to the advice, and turns to `after_shift` once there is one."""
+    """Adds the shifts of level to the advice, and turns to another adviser once there is one."""
 
     usual: Adviser
-    after_shift: Adviser | None
+    # After a small shift and after a large one, or none.
+    after_shift: Sequence[Adviser]
     setup: DecideSetup
     cohort: Cohort
 
@@ -154,10 +161,10 @@ class WatchingLevels(Adviser):
         )
 
     def _adviser(self, past: Rows, queries: Rows) -> Adviser:
-        if self.after_shift is None or (len(queries) and not _after(past, queries)):
+        if not self.after_shift or (len(queries) and not _after(past, queries)):
             return self.usual
-        shifted = any(shift.periods >= LASTING for shift, _ in self._shifts(past, Rows()))
-        return self.after_shift if shifted else self.usual
+        sizes = [shift.size for shift, _ in self._shifts(past, Rows()) if shift.periods >= LASTING]
+        return self.after_shift[bool(max(sizes) >= _LARGE)] if sizes else self.usual
 
     def _shifts(self, past: Rows, queries: Rows) -> list[tuple[Shift, Rows]]:
         if "time" not in past or len(np.unique(past["time"])) < 4 * LASTING:

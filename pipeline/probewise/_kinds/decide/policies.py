@@ -98,11 +98,15 @@ class _Weighted(Keys):
     ) -> Adviser:
         if setup.by_time:
             usual = Following(name, self.with_times(name, weighting), settle, setup, cohort)
-            return WatchingLevels(usual, None, setup, cohort)
+            return WatchingLevels(usual, (), setup, cohort)
         plain, rivals = FunctionBased(name, weighting, settle, setup, cohort), self.after_shift()
         if setup.problem is not None:
             return plain
-        following = Following(name, rivals, settle, setup, cohort) if rivals else None
+        following = [
+            Following(name, rivals, settle, setup, cohort, presumed=large)
+            for large in (False, True)
+            if rivals
+        ]
         return WatchingLevels(plain, following, setup, cohort)
 
     def _by_gradient(self, setup: DecideSetup) -> bool:

@@ -88,7 +88,7 @@ def _table(rows: Rows, names: list[str]) -> list[dict[str, str]]:
     """Less the empty columns."""
     cells = as_text(rows, names)
     shown = [name for name in names if any(row[name] for row in cells)]
-    titles = {"x.": "decided: ", "y.": "outcome: "}
+    titles = {"x.": "decided: " * any(name[:2] == "y." for name in shown), "y.": "outcome: "}
     return [
         {titles[n[:2]] + n[2:] if n[:2] in titles else n: row[n] for n in shown} for row in cells
     ]

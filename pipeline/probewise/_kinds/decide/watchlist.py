@@ -36,10 +36,13 @@ class Watchlist:
         whose = f" for {series_name(self._setup.columns, row, 0)}" * bool(
             self._setup.columns.series
         )
-        more = f" {len(missed) - 1:,} more shifted too." * (len(missed) > 1)
-        if self._advice.follows:
+        more = f" It is the largest of {len(missed):,} such shifts." * (len(missed) > 1)
+        knowable = (
+            self._setup.notice is not None or shift.time <= clock.ticks(self._past["time"]).max()
+        )
+        if self._advice.follows and knowable:
             remedy = "That is too recent for the decisions to follow: check them by hand."
-        elif self._setup.by_time:
+        elif self._setup.by_time and knowable:
             remedy = "Ignoring the state does not follow a shift; the policy forecast does."
         else:
             remedy = (

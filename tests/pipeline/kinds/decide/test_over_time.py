@@ -163,7 +163,7 @@ def test_the_restaurant_runs_on_three_mornings_in_a_row(tmp_path):
     (steak,) = (order for order in earlier[7:] if order["item"] == "steak")
     short = 44 - steak["x.portions"]
     assert (steak["y.portions"], steak["cost"]) == (44, max(6 * short, -short))
-    assert "The 14 rows that earlier runs decided" in cli("status", out).stdout
+    assert "Earlier runs decided 14 rows" in cli("status", out).stdout
     assert "How earlier decisions turned out" in (out / "report.html").read_text()
 
 
@@ -185,3 +185,10 @@ def test_a_folder_of_release_1_takes_a_grown_history(tmp_path, monkeypatch):
     lines = (tmp_path / "past.csv").read_text().splitlines()
     (tmp_path / "past.csv").write_text("\n".join([*lines, lines[-1]]))
     assert run(Result(out).study, out).recommendation["observations"] == len(lines)
+
+
+@pytest.mark.parametrize(("at", "followed"), [(200, True), (350, False)])
+def test_a_small_shift_is_followed_once_the_backtest_supports_that(at, followed, tmp_path):
+    choice = run(shop(shifted(at, 113)), tmp_path).recommendation
+    assert all(name.startswith("recent-") == followed for name in choice["weightings"])
+    assert any("has shifted" in text for text in choice["warnings"]) != followed
