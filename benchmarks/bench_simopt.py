@@ -59,7 +59,7 @@ def measure():
     for half, names in HALVES.items():
         if names := [name for name in names if len(results.get(name, ())) == len(SOLVERS)]:
             yield from over_a_set(half, [shares[name] for name in names])
-    yield from time_beside("astro-df", results, at_most=5)
+    yield from time_beside("astro-df", results, at_most=5, report=True)
 
 
 def on_one_problem(name, shares, row, scale):

@@ -13,9 +13,13 @@ import warnings
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from statistics import median_low
+from unittest.mock import patch
 
 import numpy as np
 from harness import ROOT, Figure
+
+from probewise._report import page
 
 OURS = "auto"
 
@@ -79,13 +83,23 @@ class Race:
 
 
 def _solved(solve, problem, repeat):
+    write_report, reporting = page.write_report, []
+
+    def timed_report(*arguments):
+        start = time.process_time()
+        write_report(*arguments)
+        reporting.append(time.process_time() - start)
+
     start = time.process_time()
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with (
+            warnings.catch_warnings(action="ignore"),
+            patch.object(page, "write_report", timed_report),
+        ):
             record = {"choice": solve(problem, repeat)}
     except Crashed as crash:
         record = {"choice": crash.args[0], "crashed": repr(crash.__cause__)}
-    return record | {"seconds": time.process_time() - start}
+    return record | {"seconds": time.process_time() - start, "reporting": sum(reporting)}
 
 
 def _kept(record, path):
@@ -111,9 +125,9 @@ def skipped_without(*modules):
     return [Figure(name, None, note="is not installed") for name in modules if not find_spec(name)]
 
 
-def seconds_of(records):
+def seconds_of(records, report=True):
     """The median, because the first run of a process also imports and compiles."""
-    return float(np.median([record["seconds"] for record in records]))
+    return median_low(r["seconds"] - (0 if report else r.get("reporting", 0)) for r in records)
 
 
 def standard_error(values):
@@ -128,9 +142,18 @@ def spread(values, records):
     return f"± {error:.2g}, {len(values)} repeats{crashed}, {seconds:.3g} s each"
 
 
-def time_beside(peer, results, at_most=None):
-    """Our processor time as a multiple of a peer's, over the problems that both have run."""
-    if rows := [row for row in results.values() if {OURS, peer} <= row.keys()]:
-        ours, theirs = (sum(seconds_of(row[solver]) for row in rows) for solver in (OURS, peer))
-        note = f"{ours:.1f} s against {theirs:.1f} s on {len(rows)} problems"
-        yield Figure(f"processor time, ours / {peer}'s", ours / theirs, at_most=at_most, note=note)
+def time_beside(peer, results, at_most=None, report=False):
+    """Our processor time over a peer's, with our report and without. Peers draw none.
+
+    The target is on the first if `report`, and otherwise on the second.
+    """
+    rows = [row for row in results.values() if {OURS, peer} <= row.keys()]
+    for label, counted in (("with", True), ("without", False)) if rows else ():
+        ours = sum(seconds_of(row[OURS], counted) for row in rows)
+        theirs = sum(seconds_of(row[peer]) for row in rows)
+        yield Figure(
+            f"processor time {label} our report / {peer}'s",
+            ours / theirs,
+            at_most=at_most if counted == report else None,
+            note=f"{ours:.1f} s against {theirs:.1f} s on {len(rows)} problems",
+        )
