@@ -21,7 +21,9 @@ def predictions(
     """For each point its `x.*`, the predicted `mean` and that estimate's standard error `sd`."""
     result = current_result(directory)
     model = result.model(policy)
-    names = result.recommendation["x"] or result.study["problem"].get("bounds")
+    tried = result.table("observations").column_names if "observations" in result.tables else []
+    names = [name[2:] for name in tried if name.startswith("x.")]
+    names = names or result.study["problem"].get("bounds") or result.recommendation["x"]
     points: list[Mapping[str, Any]]
     if isinstance(given, Path):
         table = read_table(given, check(ReadOptions, options, "--read"))

@@ -5,7 +5,6 @@ Two columns of an observation serve this. `note` says how it came about, if not 
 """
 
 import json
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -59,12 +58,6 @@ def with_texts(rows: Rows, which: Any = slice(None), **texts: Any) -> Rows:
         column[which] = text
         rows = rows.joined({name: column})
     return rows
-
-
-def told_of(row: Mapping[str, Any], objective: str) -> Any:
-    """What a person would tell, to have an observation's outcome recorded again."""
-    named = {n[2:]: cell for n, cell in row.items() if n.startswith("y.") and cell == cell}
-    return {objective: row["value"]} | named if named or objective != "value" else row["value"]
 
 
 def _column(cells: list[Any]) -> np.ndarray:

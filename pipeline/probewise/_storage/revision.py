@@ -19,7 +19,7 @@ import numpy as np
 from probewise._core.contract import Cohort, Problem, Setup
 from probewise._core.rows import OK, Rows
 from probewise._core.session import ABANDONED, UNLISTED, CohortSession
-from probewise._core.settings import BOOKKEEPING, is_unlisted, settings_of, told_of, with_texts
+from probewise._core.settings import BOOKKEEPING, is_unlisted, settings_of, with_texts
 from probewise._core.threads import single_threaded
 from probewise._storage import renewal
 from probewise._storage.folder import REVISED_FORMAT, Folder, Unit
@@ -101,8 +101,9 @@ class _Shifted(Problem):
         return shifted
 
     def answer(self, trials: Rows, seed: int) -> Rows:
-        shifted = {"replication": trials["replication"] + self.shift}
-        return self.inner.answer(trials.joined(shifted), seed)
+        if "replication" in trials:
+            trials = trials.joined({"replication": trials["replication"] + self.shift})
+        return self.inner.answer(trials, seed)
 
     def isolated(self) -> Problem:
         return self.of(self.inner.isolated(), self.shift)
@@ -205,8 +206,9 @@ def _placed(rows: Rows, keys: np.ndarray, places: dict[str, dict[str, Any] | Non
         return rows
     nowhere = {name: cell * 0 for name, cell in next(filter(None, places.values())).items()}
     located = Rows.from_records([places[key] or nowhere for key in keys])
-    kept = [name for name in BOOKKEEPING if name in rows and rows[name].dtype.kind == "i"]
-    rows = rows.without("settings").joined(located.without(*kept).columns)
+    # A row that was measured unasked has no such numbers.
+    kept = {n: np.nan_to_num(rows[n], nan=-1).astype(np.int64) for n in BOOKKEEPING if n in rows}
+    rows = rows.without("settings").joined(located.columns | kept)
     listed = np.array([places[key] is not None for key in keys])
     if "status" in rows and (back := listed & (rows["status"] == UNLISTED)).any():
         rows = with_texts(rows, back, status=OK)
@@ -259,11 +261,15 @@ def _accepted_again(rows: Rows, old: Setup, new: Setup) -> Rows:
     """Another objective, or other costs, give the same outputs another `value`."""
     if not len(rows) or (new.problem is not None and list(old.outputs) == list(new.outputs)):
         return rows
-    names = [name for name in rows.columns if name == "value" or name.startswith("y.")]
-    good = rows.take(rows.ok)
+    good = rows.take(rows.ok & ~_is_warm(rows))
+    outputs = {name[2:]: good[name].tolist() for name in good.columns if name.startswith("y.")}
     outcomes = []
-    for position in range(len(good)):
-        told = told_of({name: good[name][position].item() for name in names}, old.outputs[0])
+    for position, value in enumerate(good["value"].tolist()):
+        named = {
+            n: cells[position] for n, cells in outputs.items() if not np.isnan(cells[position])
+        }
+        plain = not named and old.outputs[0] in ("value", new.outputs[0])
+        told = value if plain else {old.outputs[0]: value} | named
         try:
             outcomes.append(new.accept(good.take([position]), told))
         except InputError as error:
@@ -276,10 +282,14 @@ def _with_warm_start(told: Rows, pending: Rows, plan: Plan) -> Rows:
     if not len(told) and not len(pending):
         return told  # the session takes them in itself
     keys, wanted = _keys(told, plan.setup), _keys(plan.warm_start, plan.setup)
-    warm = told["note"] == _EARLIER if "note" in told else np.zeros(len(told), dtype=bool)
-    withdrawn = np.flatnonzero(warm)[_surplus([keys[row] for row in np.flatnonzero(warm)], wanted)]
-    new = _surplus(wanted, [keys[row] for row in np.flatnonzero(warm)])
-    own = {key for key, is_warm in zip(keys, warm, strict=True) if not is_warm}
+    warm = _is_warm(told)
+    taken: dict[str, list[int]] = {}
+    for row in np.flatnonzero(warm)[::-1].tolist():
+        taken.setdefault(keys[row], []).append(row)
+    # A row that stays keeps its id, and is read anew: the study may want more of its columns.
+    ids = [told["trial"][taken[key].pop()] if taken.get(key) else -1 for key in wanted]
+    new = [row for row, trial in enumerate(ids) if trial < 0]
+    own = {keys[row] for row in np.flatnonzero(~warm)}
     # Whole numbers may well repeat by chance.
     twice = [row for row in new if wanted[row] in own and plan.warm_start["value"][row] % 1 > 0]
     if len(twice) > max(len(new) / 2, 2):
@@ -287,24 +297,19 @@ def _with_warm_start(told: Rows, pending: Rows, plan: Plan) -> Rows:
             f"{len(twice):,} rows of warm_start are observations that the study has already, and "
             "would count twice. Remove them, or add --fresh (fresh=True) in place of --revise"
         )
-    if len(withdrawn):
+    if withdrawn := [row for rows in taken.values() for row in rows]:
         told = with_texts(told, withdrawn, status=ABANDONED, note=_WITHDRAWN)
     first = max(int(rows["trial"].max()) for rows in (told, pending) if len(rows)) + 1
-    numbers = {"repeat": np.zeros(len(new), dtype=np.int64), "trial": first + np.arange(len(new))}
-    added = with_texts(plan.warm_start.take(new).joined(numbers), note=_EARLIER)
-    return Rows.concat([told, added])
+    trials = np.array(ids, dtype=np.int64)
+    trials[new] = first + np.arange(len(new))
+    earlier = plan.warm_start.joined({"repeat": np.zeros_like(trials), "trial": trials})
+    return in_trial_order(Rows.concat([told, with_texts(earlier, note=_EARLIER)]))
+
+
+def _is_warm(rows: Rows) -> np.ndarray:
+    return rows["note"] == _EARLIER if "note" in rows else np.zeros(len(rows), dtype=bool)
 
 
 def _keys(rows: Rows, setup: Setup) -> list[str]:
     results = rows["value"].tolist() if len(rows) else []
     return [repr(pair) for pair in zip(settings_of(rows, setup), results, strict=True)]
-
-
-def _surplus(keys: list[str], others: list[str]) -> list[int]:
-    """The positions of the keys that are left when each of the others has cancelled one."""
-    left, surplus = Counter(others), []
-    for position, key in enumerate(keys):
-        left[key] -= 1
-        if left[key] < 0:
-            surplus.append(position)
-    return surplus

@@ -1,5 +1,6 @@
 """Results at other settings than those asked, results that nobody asked for, and earlier ones."""
 
+import json
 import math
 from pathlib import Path
 from unittest import mock
@@ -54,10 +55,10 @@ def test_other_settings_need_as_run(prefix):
     assert tell(sheet, "--as-run").exit_code == tell(sheet).exit_code == 0
     volts, gap, note = recorded("x.volts", "x.gap", "note")[1]
     assert (volts, gap) == (x["volts"] + 11, x["gap"]) and note.startswith("asked as volts")
-    moved = "id,volts,value\n1,233,5\n"
+    moved = "id,volts,value\n1,333,5\n"
     assert "--correct" in tell(moved, "--as-run").stderr
     tell(moved, "--as-run", "--correct")
-    assert recorded("x.volts", "note")[1] == (233, note)
+    assert recorded("x.volts", "note")[1] == (333, note)
 
 
 def test_on_a_list_a_result_moves_to_the_design_that_was_run():
@@ -171,3 +172,11 @@ def test_what_a_warm_start_leaves_unused_is_said():
     assert choice["observations"] == 1
     assert "want of a result" in choice["warnings"][0]
     assert 'standard_error = "SEM"' in choice["warnings"][1]
+
+
+def test_a_variable_is_held_for_one_batch():
+    asked(BOX, 1)
+    ask = "ask", "s.toml", "--out", "out", "-n", 3, "--json"
+    held = json.loads(cli(*ask, "--fix", "volts=120").stdout)["trials"]
+    assert {t["x"]["volts"] for t in held} == {120} and len({t["x"]["gap"] for t in held}) == 3
+    assert "did you mean 'volts'" in cli(*ask, "--fix", "volt=120").stderr

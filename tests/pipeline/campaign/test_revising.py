@@ -270,3 +270,14 @@ def test_an_interrupted_run_is_revised_and_spends_exactly_its_budget(tmp_path, a
     assert result.summary["revisions"][0]["unlisted"] > 0
     spent = [row for row in rows(result, "value", "status") if row[1] != "abandoned"]
     assert len(set(spent)) == 60 and result.recommendation["stop_reason"] == "budget"
+
+
+@pytest.mark.filterwarnings("ignore:warm_start")
+def test_standard_errors_that_were_ignored_are_used_once_they_are_named(tmp_path):
+    rows = [{"t": t, "value": 7 - (t - 4) ** 2 / 8, "sem": 0.1} for t in range(0, 10, 2)]
+    problem = {"goal": "maximize", "bounds": {"t": [0, 10]}}
+    study = {"kind": "select", "warm_start": rows, "problem": problem}
+    probewise.Session(study, tmp_path).add({"t": 10}, {"value": 12, "sem": 9})
+    named = {"problem.standard_error": "sem"}
+    choice = probewise.Session(study, tmp_path, overrides=named, revise=True).recommend()
+    assert choice["x"]["t"] == pytest.approx(4, abs=1) and choice["observations"] == 6

@@ -93,7 +93,7 @@ def test_four_rounds_through_workbooks_lose_nothing():
 
     result = probewise.Result("out")
     table = result.table("observations").select(["x.degrees", "x.grams", "value"])
-    assert len(logbook) == 25
+    assert len(logbook) == 25 and "y.yield" not in result.table("observations").column_names
     np.testing.assert_allclose([list(row.values()) for row in table.to_pylist()], logbook, 1e-14)
     assert true_yield(**result.recommendation["x"]) > true_yield(100, 2)
     assert "was 100 and is now 140" in Path("out/report.html").read_text()
