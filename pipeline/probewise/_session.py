@@ -19,7 +19,6 @@ from probewise._core.threads import single_threaded
 from probewise._notebook import embedded
 from probewise._report.words import point
 from probewise._result import Result
-from probewise._sheets import parse_told
 from probewise._storage.claim import claim, plan_for
 from probewise._storage.folder import MANIFEST, Folder
 from probewise._storage.journal import Journal
@@ -27,6 +26,7 @@ from probewise._storage.notices import notices
 from probewise._storage.stores import MemoryStore, Store, open_store
 from probewise._storage.unit_result import as_json
 from probewise._study.plan import Plan, StudyLike
+from probewise._study.results import parse_told
 from probewise._study.schema import MOST_BATCH
 from probewise._study.watch import Watch
 from probewise._telling import Entry, Telling, row_of

@@ -57,6 +57,8 @@ def say_summary(summary: Mapping[str, Any]) -> None:
     """Prints the answer, the comparison if there is one, and the cautions."""
     for line in (*words.answer(summary), *words.notes(summary)):
         say(line)
+    if sheet := next(iter(summary["policies"].values()))["recommendation"].get("sheet"):
+        say_table(sheet)
     if summary["repeats"] * len(summary["policies"]) > 1:
         say_table(words.metric_rows(summary))
     for line in words.cautions(summary):

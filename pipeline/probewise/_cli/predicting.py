@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from probewise._conclude import current_result
 from probewise._report import words
-from probewise._sheets import variables_in
 from probewise._storage.arrow import array_of
 from probewise._study.keys import check
+from probewise._study.results import variables_in
 from probewise._tables import ReadOptions, read_table, write_sheet
 from probewise_algorithms.errors import InputError
 

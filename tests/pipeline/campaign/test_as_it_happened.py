@@ -158,11 +158,14 @@ def test_an_exported_table_is_a_warm_start(suffix):
 
 def test_a_warm_start_takes_the_new_objective_from_an_export():
     def both(x, rng):
-        return {"up": noisy(x, rng), "down": -9 * x["n"]}
+        return {"up": noisy(x, rng), "down": -9 * x["n"] - 50 if x["n"] < 3 else None}
 
     run(simulated(both, objective="up"), "old")
     study = by_hand(objective="down") | {"warm_start": "old/observations.arrow"}
-    assert probewise.Session(study).recommend()["x"] == {"n": 0}
+    with pytest.warns(UserWarning, match="want of a result"):
+        assert probewise.Session(study).recommend()["x"] == {"n": 0}
+    with pytest.warns(UserWarning, match="read as 'side', but it is y.up"):
+        probewise.Session(study, overrides={"problem.objective": "side"})
 
 
 def test_what_a_warm_start_leaves_unused_is_said():
