@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
 	--constraints infra/constraints.txt
 
-.PHONY: demo test lint ui reproduce bench install
+.PHONY: demo test lowest lint ui reproduce bench install
 
 demo: install
 	$(BIN)/probewise run jobs/examples/clinic/clinic.toml --out runs/clinic
@@ -12,6 +12,14 @@ demo: install
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# Every kind, with the oldest version of each dependency that pyproject.toml allows.
+lowest: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest/bin/python --resolution lowest-direct \
+		--requirements pyproject.toml
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest/bin/python --no-deps .
+	$(VENV)/lowest/bin/python infra/each_kind.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
