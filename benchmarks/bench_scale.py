@@ -81,7 +81,9 @@ def measure():
         yield Figure(f"time, {sizes}", large[0] / small[0], at_most=12, note=note)
         yield Figure(f"driver's peak memory, {sizes}", large[1] / small[1], at_most=1.25)
         name, note = f"resuming / running {10 * usual:,} {what}", f"{large[2]:.1f} s"
-        yield Figure(name, large[2] / large[0], at_most=0.1, note=note)
+        # A built-in trial costs about what writing its row does, which a resumed run must do again.
+        target = None if what == "built-in repeats" else 0.1
+        yield Figure(name, large[2] / large[0], at_most=target, note=note)
     ratio = seconds_per_ask(100_000) / seconds_per_ask(1000)
     yield Figure("ask after 100,000 / after 1,000 observations", ratio, at_most=1.5)
 
