@@ -1,6 +1,8 @@
-# One study on a cluster of its own, for KubeRay 1.6 or later. Set the image and the bucket, then:
+# One study on a cluster of its own, for KubeRay 1.6 or later. Its pods are deleted at the end, so
+# results go to a bucket and runs to an MLflow server, if you have one. Set the image and the bucket:
 #     kubectl create configmap probewise-study --from-file=my-study/
 #     kubectl create secret generic probewise-store --from-env-file=aws.env
+#     kubectl create secret generic probewise-tracking --from-literal=MLFLOW_TRACKING_URI=https://...
 #     kubectl apply -f infra/rayjob.yaml
 apiVersion: ray.io/v1
 kind: RayJob
@@ -30,6 +32,9 @@ spec:
               envFrom:
                 - secretRef:
                     name: probewise-store
+                - secretRef:
+                    name: probewise-tracking
+                    optional: true
               resources:
                 requests: { cpu: "2", memory: 6Gi }
                 limits: { cpu: "2", memory: 6Gi }

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 import time
-from collections import Counter, deque
+from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -70,11 +70,10 @@ class Monitor:
         self._slots = 0
         self._reporting: set[Unit] = set()
         # Over this run: `trials`, and the workers' seconds `busy`, `occupied` and `offered`.
-        self._sums: dict[str, float] = Counter()
+        self._sums: dict[str, float] = defaultdict(float)
         self._marks: deque[tuple[float, dict[str, float]]] = deque()
         self._began = self._noted = time.monotonic()
         self._shown = self._published = -math.inf
-        self._said: set[str] = set()
         self._may_advise = not plan.asynchronous
 
     def __enter__(self) -> Self:
@@ -104,8 +103,6 @@ class Monitor:
         if progress.choice is not None:
             self._choices[label] = progress.choice
         self._tracker.curves(label, progress.points)
-        for warning in usage.warnings:
-            self._warn(warning)
         if progress.finished:
             del self.unfinished[unit]
             self._track_if_complete(unit.policy)
@@ -177,16 +174,11 @@ class Monitor:
         if share is None or share >= _IDLE_SHARE or self._slots < 2:
             return
         self._may_advise = False
-        self._warn(
+        _log.warning(
             f"The {self._slots:,} workers are {share:.0%} busy. `asynchronous = true` gives each "
             "the next trial as soon as it is free, and may be added when resuming; results then "
             "depend on timing. A larger `batch` or `ahead` also uses more, and stays reproducible."
         )
-
-    def _warn(self, text: str) -> None:
-        if text not in self._said:
-            self._said.add(text)
-            _log.warning("%s", text)
 
     def _track_if_complete(self, policy: int) -> None:
         """A mean over repeats would change at every point, so it goes out when all are in."""

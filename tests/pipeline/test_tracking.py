@@ -1,14 +1,19 @@
 import contextlib
+import re
+import shutil
 import signal
 import socket
 import time
 import urllib.request
 
 import mlflow
+import psutil
 import pytest
+from filelock import FileLock
 
 import probewise
 from support import run, spawn
+from support.namespaces import wait_until
 from support.studies import by_hand, noisy, on_disk, simulated
 
 
@@ -90,6 +95,59 @@ def test_failed_and_interrupted_runs_are_tracked_and_resumed_as_one(home):
     assert parent.info.status == "FAILED" and "ZeroDivision" in parent.data.tags["probewise.error"]
 
 
+def test_curves_come_while_a_study_runs_and_a_stopped_job_closes_its_runs(home):
+    body = "time.sleep(0.05)\nreturn x['n'] + rng.normal()"
+    study = on_disk(home / "live", body, budget=2000, top='name = "live"')
+    driver = spawn("run", study, "--engine", "inline", "--out", home / "live-out")
+
+    def has_curve():
+        assert driver.poll() is None, driver.stderr.read()
+        # The lock keeps this client from creating the database while the study does.
+        with contextlib.suppress(AttributeError, IndexError), FileLock(home / "mlflow.db.lock"):
+            return "estimate" in runs_of(home, "live")[1][1].data.metrics
+
+    wait_until(lambda: time.sleep(1) or has_curve())
+    # As `ray job stop` does.
+    for process in (job := psutil.Process(driver.pid)), *job.children(recursive=True):
+        process.terminate()
+    driver.communicate()
+    assert [run.info.status for run in runs_of(home, "live")[1]] == ["KILLED"] * 2
+
+
+def test_runs_follow_a_move_stay_deleted_and_end_when_an_upload_fails(tmp_path, caplog):
+    study = simulated(noisy) | {"name": "moved"}
+    first = run(study, tmp_path / "old/first", track=True)
+    home = (tmp_path / "old").rename(tmp_path / "new")
+    run(study, home / "second", track=True)
+    client, (*parents, _, _) = runs_of(home, "moved")
+    assert not (tmp_path / "old").exists()
+    assert all(client.list_artifacts(parent.info.run_id) for parent in parents)
+
+    choice, figures = first.recommendation, parents[0].data.metrics
+    assert (figures["choice.x.n"], parents[0].data.tags["x.n"]) == (3, "3")
+    assert figures["choice.probability_best"] == choice["probability_best"]
+    assert figures["choice.interval_low"] < choice["estimate"] < figures["choice.interval_high"]
+    history = client.get_metric_history(parents[0].info.run_id, "estimate")
+    assert len(history) == len({point.step for point in history})
+
+    client.delete_experiment(parents[0].info.experiment_id)
+    shutil.rmtree(home / "mlartifacts")
+    (home / "mlartifacts").write_text("in the way")
+    run(study, home / "third", track=True)
+    assert client.get_run(parents[0].info.run_id).info.lifecycle_stage == "deleted"
+    parent, child = runs_of(home, "moved (2)")[1]
+    assert parent.info.status == child.info.status == "FINISHED"
+    assert "not all" in parent.data.tags["probewise.error"] and "did not record" in caplog.text
+
+
+def test_a_job_takes_no_relative_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}")
+    with pytest.raises(probewise.InputError, match="absolute path on the cluster"):
+        run(simulated(noisy), "out")
+    assert run(simulated(noisy), tmp_path / "out").summary["state"] == "finished"
+
+
 def test_a_study_by_hand_is_tracked_as_one_run_by_each_report(home):
     session = probewise.Session(by_hand(size=1) | {"name": "lab"}, home / "lab")
     for value in 5.0, 1.0:
@@ -123,7 +181,8 @@ def test_a_server_that_is_down_costs_one_warning_and_is_filled_in_once(home, mon
             (home / "later/tracking.json").unlink()
     finally:
         server.send_signal(signal.SIGINT)
-        server.communicate()
+        printed = server.communicate()
+    assert re.search(r"/#/experiments/\d+/runs\?workflowType=machine_learning", "".join(printed))
     client, (parent, child) = runs_of(home, "later")
     steps = [point.step for point in client.get_metric_history(child.info.run_id, "estimate")]
     assert parent.info.status == "FINISHED" and len(steps) == len(set(steps)) >= 20

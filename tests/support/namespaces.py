@@ -27,6 +27,8 @@ class Machine:
         self.log = Path(log)
         search_path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         self.environment = {"PATH": search_path, "LANG": "C.UTF-8", **environment}
+        if "PYTHONPATH" in os.environ:
+            self.environment["PYTHONPATH"] = os.environ["PYTHONPATH"]
         unshare = ["unshare", "--net", "--mount", "--pid", "--mount-proc", "--kill-child"]
         tools = all(map(shutil.which, ["unshare", "nsenter", "ip"]))
         if not tools or subprocess.run([*unshare, "true"], capture_output=True).returncode:

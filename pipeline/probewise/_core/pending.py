@@ -53,23 +53,18 @@ def batches_of(pending: Rows, held: Rows) -> list[Batch]:
     return batches
 
 
-def take_in_turn(batches: list[Batch]) -> Rows:
-    """Takes out the answers that no earlier replication of their design is still owed before.
+def in_turn(trials: Rows, answers: Rows) -> Rows:
+    """The answers that no earlier replication of their design is still owed before.
 
     If bad outcomes take longer, the first to arrive flatter a design; its first n as asked do not.
     """
-    answers = Rows.concat([rows for batch in batches for rows in batch.answers])
     if not len(answers):
         return answers
-    trials = Rows.concat([batch.trials for batch in batches])
     designs, owed = _designs(trials), ~among(trials, answers)
     first_owed = np.full(len(trials), np.iinfo(np.int64).max)
     np.minimum.at(first_owed, designs[owed], trials["trial"][owed])
-    ready = answers.take(among(answers, trials.take(trials["trial"] < first_owed[designs])))
-    for batch in batches:
-        if batch.answers:
-            batch.answers = [excluding(Rows.concat(batch.answers), ready)]
-    return in_trial_order(ready)
+    due = trials.take(trials["trial"] < first_owed[designs])
+    return in_trial_order(answers.take(among(answers, due))) if len(due) else Rows()
 
 
 def _designs(trials: Rows) -> Ints:

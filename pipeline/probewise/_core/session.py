@@ -10,9 +10,9 @@ import numpy as np
 
 from probewise._core.contract import Cohort, Method, Recommendation, Request, Setup
 from probewise._core.curves import Curves
-from probewise._core.pending import Batch, batches_of, take_in_turn
+from probewise._core.pending import Batch, batches_of, in_turn
 from probewise._core.rows import Rows
-from probewise._storage.journal import Journal, in_trial_order
+from probewise._storage.journal import Journal, excluding, in_trial_order
 from probewise_algorithms.arrays import Ints
 from probewise_algorithms.errors import InputError, RunError
 
@@ -112,7 +112,7 @@ class CohortSession:
         return self.batches[-1]
 
     def hold(self, batch: Batch, answers: Rows) -> None:
-        """Keeps answers until they are absorbed."""
+        """Keeps answers until their batch is whole and the oldest."""
         batch.answers.append(answers)
         self._held.append((batch, answers))
 
@@ -127,14 +127,19 @@ class CohortSession:
             self.batches, self._held, self._asked = [], [], True
             raise
 
-    def absorb_arrivals(self) -> None:
-        """Moves into the belief each answer whose design has no earlier replication still out."""
-        if not len(arrivals := take_in_turn(self.batches)):
-            return
-        self._asked = True
-        # If the learner refuses them, their trials stay pending and are answered anew.
-        self._append(arrivals)
-        self._settle(arrivals)
+    def absorb_arrivals(self, arrivals: Sequence[Rows]) -> None:
+        """Moves into the belief each answer whose design has no earlier replication still out.
+
+        The others are held. Batches mean nothing then, and all that is pending becomes one.
+        """
+        trials = self.pending
+        answers = Rows.concat([*(rows for b in self.batches for rows in b.answers), *arrivals])
+        ready = in_turn(trials, answers)
+        self.batches, self._asked = [Batch(0, trials, [excluding(answers, ready)])], True
+        if len(ready):
+            # If the learner refuses them, their trials stay pending and are answered anew.
+            self._append(ready)
+            self._settle(ready)
 
     def add(self, observations: Rows) -> Rows:
         """Numbers and takes in results that nobody asked for. They may overrun the budget."""

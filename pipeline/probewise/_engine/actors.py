@@ -1,8 +1,9 @@
 """The Ray engine: a pool of actors, which follows the cluster's size, hosts the sessions."""
 
 import contextlib
+import logging
 import time
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any
@@ -24,6 +25,7 @@ from probewise_algorithms.errors import InputError, RunError
 _MOST_DEATHS = 5
 # At the time limit, a session has this long to commit and release its journal.
 _CLOSING_SECONDS = 5
+_log = logging.getLogger("probewise")
 
 
 class _FolderUnseenError(Exception):
@@ -40,15 +42,18 @@ class SessionHost:
         self._workers: RayWorkers | None = None
         self._runner: Runner | None = None
 
-    def advance(self, unit: Unit, share: Share) -> Progress:
+    def advance(self, unit: Unit, share: Share, evictions: Counter[Any]) -> Progress:
         """One slice of the unit's work."""
         if self._workers is None:
             if (read_json(self._store, MANIFEST) or {}).get("id") != self._study_id:
                 raise _FolderUnseenError
             self._plan: Plan = ray.get(self._shared_plan)
             self._workers = RayWorkers(self._plan.setup.problem, self._plan.seed, share)
-        self._workers.resize(share)
-        self._runner = self._runner or Runner(self._plan, self._store, unit, self._workers)
+        self._workers.begin_slice(share)
+        if self._runner is None:
+            self._workers.evictions = evictions
+            self._runner = Runner(self._plan, self._store, unit, self._workers)
+            self._workers.evictions = Counter()
         progress = self._runner.advance()
         if progress.finished:
             self.release()
@@ -72,6 +77,8 @@ class _Seat:
     host: Any
     node: str
     unit: Unit
+    # The trial that it runs alone, if memory has run out.
+    suspect: tuple[int, int] | None = None
 
 
 class _Pool:
@@ -88,6 +95,9 @@ class _Pool:
         self._calls: dict[Any, _Seat] = {}
         self._deaths: Counter[Unit] = Counter()
         self._seen: dict[Unit, int] = {}
+        # How often Ray ended a unit's actor for lack of memory, by the suspect at the time.
+        self._evictions: defaultdict[Unit, Counter[Any]] = defaultdict(Counter)
+        self._warned = False
         # The driver's node, once another has turned out not to see the output folder.
         self._only_node: str | None = None
 
@@ -149,10 +159,13 @@ class _Pool:
         # After a death the simulator is a suspect, and runs in tasks.
         beside = self._several and not self._deaths[seat.unit]
         share = self._capacity.share(self._seats.index(seat), len(self._seats), beside=beside)
-        self._calls[seat.host.advance.remote(seat.unit, share)] = seat
+        self._calls[seat.host.advance.remote(seat.unit, share, self._evictions[seat.unit])] = seat
 
     def _go_on(self, seat: _Seat, progress: Progress) -> None:
-        unit = seat.unit
+        unit, seat.suspect = seat.unit, progress.usage.suspect
+        if seat.suspect and not self._warned:
+            self._warned = True
+            _log.warning("A node ran out of memory. %s.", MEMORY_ADVICE)
         if progress.observations > self._seen.get(unit, 0):
             self._seen[unit], self._deaths[unit] = progress.observations, min(self._deaths[unit], 1)
         if progress.finished:
@@ -173,6 +186,10 @@ class _Pool:
                     "s3://bucket/folder, or a path on a disk that it shares with this machine"
                 )
             return
+        if isinstance(error, OutOfMemoryError):
+            self._evictions[seat.unit][seat.suspect] += 1
+            if seat.suspect:
+                return
         self._deaths[seat.unit] += 1
         if self._deaths[seat.unit] <= _MOST_DEATHS:
             return

@@ -121,7 +121,8 @@ class Capacity:
         return int(min(offer.get("CPU", 0) / self._cpus, by_memory) + 1e-9)
 
     def _wait(self, waited: float) -> None:
-        needs = f"{self._cpus:g} CPUs" + f", {self._memory / 2**30:.3g} GB" * bool(self._memory)
+        needs = f"{self._cpus:g} CPU{'s' * (self._cpus != 1)}"
+        needs += f", {self._memory / 2**30:.3g} GB" * bool(self._memory)
         if self._has_fitted:
             if waited > _LATER_PATIENCE * PATIENCE_SECONDS:
                 raise RunError(

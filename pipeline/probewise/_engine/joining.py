@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import logging
 import os
+import socket
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,8 @@ from probewise_algorithms.errors import InputError, RunError
 
 _NOT_SENT = ["/runs/", "mlflow.db*", "mlartifacts/", ".cluster/", ".git/", ".venv/", "__pycache__/"]
 _PROBE_SECONDS = 120
-# The address of a node that goes on using the folder itself, though a copy was sent along.
-_ORIGINAL_AT = "PROBEWISE_ORIGINAL_AT"
+# Lets the driver's machine know the folder itself, and go on using it, though a copy was sent.
+_ORIGINAL = "PROBEWISE_ORIGINAL"
 
 
 def join(address: str, home: Home) -> None:
@@ -33,13 +34,13 @@ def join(address: str, home: Home) -> None:
     # No other machine can join a head on loopback.
     if _is_on(others, home.absolute) if others else here in ("127.0.0.1", "::1"):
         return
-    # With no other node yet, the copy is for those that may join.
-    alone = {} if others else {_ORIGINAL_AT: here}
     ray.shutdown()
     # The working folder, as a job would take it, keeps a study's "../" references whole.
     cwd = Path.cwd()
     is_project = home.absolute.is_relative_to(cwd) and not Path.home().is_relative_to(cwd)
     root = str(cwd if is_project else home.absolute)
+    # With no other node yet, the copy is for those that may join.
+    alone = {} if others else {_ORIGINAL: f"{_identity(home.absolute)} {home.absolute}"}
     sent = {
         "working_dir": root,
         "excludes": _NOT_SENT,
@@ -61,8 +62,10 @@ def join(address: str, home: Home) -> None:
 def settle_in() -> None:
     """Readies a worker's process for the user's code."""
     restore_home()
-    if os.environ.get(_ORIGINAL_AT) == ray.util.get_node_ip_address():
-        os.environ.pop(SHIPPED_FROM, None)
+    identity, _, folder = os.environ.get(_ORIGINAL, "").partition(" ")
+    with contextlib.suppress(OSError):
+        if identity and identity == _identity(Path(folder)):
+            os.environ.pop(SHIPPED_FROM, None)
 
 
 def _connect(address: str, **options: Any) -> None:
@@ -86,6 +89,11 @@ def _is_on(nodes: list[dict[str, Any]], folder: Path) -> bool:
         return set(ray.get(answers, timeout=_PROBE_SECONDS)) <= {_fingerprint(folder)}
     except RayError:
         return False
+
+
+def _identity(folder: Path) -> str:
+    state = folder.stat()
+    return f"{socket.gethostname()}:{state.st_dev}:{state.st_ino}"
 
 
 def _fingerprint(folder: Path) -> str:

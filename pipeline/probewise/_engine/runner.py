@@ -9,6 +9,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from probewise._core.contract import Cohort
@@ -76,6 +77,7 @@ class Runner:
             self._session = open_session(plan, store, unit, workers.map)
             self.close = stack.pop_all().close
         self._may_ask = True
+        self._lanes_going = len(unit.repeats)
         self._collected = time.monotonic()
         self._choice_due = self._collected + _CHOICE_SECONDS
         self._points_sent = 0
@@ -123,7 +125,8 @@ class Runner:
         elif (oldest := session.batches[0]).complete:
             self._absorb(session.absorb)
         elif not self._instant:
-            self._collect(deadline)
+            for batch, answers in self._workers.collect(max(deadline - time.monotonic(), 0)):
+                session.hold(batch, answers)
         elif self._plan.setup.problem is None:
             raise InputError(
                 f"{len(session.pending):,} trials were asked by hand and are pending: tell or "
@@ -137,28 +140,24 @@ class Runner:
     def _step_on_arrival(self, pace: Pace, deadline: float) -> None:
         session, workers = self._session, self._workers
         if self._may_ask and (lacking := pace.lacking(session.next_trial)) > 0:
-            count = math.ceil(lacking / len(session.next_trial))
-            self._send(session.ask(count, seconds=pace.seconds))
+            before = session.next_trial
+            self._send(session.ask(math.ceil(lacking / self._lanes_going), seconds=pace.seconds))
+            self._lanes_going = int((session.next_trial > before).sum()) or len(before)
             return
+        arrivals = []
         if workers.out:
             away = time.monotonic() - self._collected
-            arrived = self._collect(deadline)
+            arrivals = [rows for _, rows in workers.collect(max(deadline - time.monotonic(), 0))]
             self._collected = time.monotonic()
-            if not arrived:
+            if not arrivals:
                 return
             pace.thought(away)
-        self._absorb(session.absorb_arrivals)
+        self._absorb(partial(session.absorb_arrivals, arrivals))
 
     def _send(self, batch: Batch | None) -> None:
         self._may_ask = batch is not None
         if batch is not None and not self._instant:
             self._workers.submit(batch, batch.trials)
-
-    def _collect(self, deadline: float) -> bool:
-        arrivals = self._workers.collect(max(deadline - time.monotonic(), 0))
-        for batch, answers in arrivals:
-            self._session.hold(batch, answers)
-        return bool(arrivals)
 
     def _absorb(self, absorb: Callable[[], None]) -> None:
         try:

@@ -5,7 +5,7 @@ import math
 import queue
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
@@ -75,6 +75,10 @@ class _Pack:
     evictions: int = 0
 
 
+def _address(trial: Rows) -> tuple[int, int]:
+    return int(trial["repeat"][0]), int(trial["trial"][0])
+
+
 class RayWorkers(Workers):
     """Keeps tasks out within its `share`. A thread replaces them while the session thinks."""
 
@@ -90,31 +94,42 @@ class RayWorkers(Workers):
         self._retries: deque[_Pack] = deque()
         # Trials that run with none beside them, to see whether they alone exhaust the memory.
         self._suspects: deque[_Pack] = deque()
+        self._alone: _Pack | None = None
+        # While a session resumes whose actor Ray ended for memory: how often, by the suspect then.
+        self.evictions: Counter[tuple[int, int] | None] = Counter()
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._ready: queue.SimpleQueue[tuple[_Pack, Rows, float] | BaseException]
         self._ready = queue.SimpleQueue()
         self._clocked = time.monotonic()
-        self.resize(share)
+        self.begin_slice(share)
         if problem is not None and not problem.instant:
             self._shared = ray.put(problem)
             # A lost task is sent again from here, under guard, rather than by Ray.
             self._task = _answer_task.options(**problem.resources, max_retries=0)
             threading.Thread(target=self._dispatch, daemon=True).start()
 
-    def resize(self, share: Share) -> None:
-        """Follows the cluster's size."""
+    def begin_slice(self, share: Share) -> None:
+        """Follows the cluster's size, and starts the suspect that the driver now knows of."""
         self._share = share
         self.slots, self.least_spare, self.most_spare = share.slots, share.wanted, 2 * share.slots
+        with self._lock:
+            if self._suspects and self._suspects[0] is self._alone:
+                self._start(self._suspects.popleft())
 
     def submit(self, batch: Batch, trials: Rows) -> None:
         with self._lock:
             super().submit(batch, trials)
+            if self.evictions:
+                self._queue.pop()
+                for trial in (trials.take([row]) for row in range(len(trials))):
+                    self._evicted(_Pack(batch, trial, evictions=self.evictions[_address(trial)]))
             self._launch()
 
     def collect(self, timeout: float) -> list[tuple[Batch, Rows]]:
         with self._lock:
             self._launch()
-            stays_here = self._queue and not self._running and self._ready.empty()
+            waiting = self._running or self._suspects or self._alone or not self._ready.empty()
+            stays_here = self._queue and not waiting
         if stays_here:
             return super().collect(timeout)
         try:
@@ -133,7 +148,11 @@ class RayWorkers(Workers):
     def usage(self) -> Usage:
         with self._lock:
             self._clock()
-            return replace(super().usage(), slots=self._share.all_slots)
+            # The driver is told first, because the monitor may end this actor as well.
+            if not self._running:
+                self._alone = self._suspects[0] if self._suspects else None
+            suspect = _address(self._alone.trials) if self._alone else None
+            return replace(super().usage(), slots=self._share.all_slots, suspect=suspect)
 
     def _dispatch(self) -> None:
         while True:
@@ -148,7 +167,8 @@ class RayWorkers(Workers):
 
     def _finish(self, pack: _Pack, future: Future[Any]) -> None:
         try:
-            self._ready.put((pack, *result_of(future)))
+            outcomes, seconds = result_of(future)
+            self._ready.put((pack, outcomes, seconds))
         except OutOfMemoryError:
             self._evicted(pack)
         except RayError as error:
@@ -165,7 +185,6 @@ class RayWorkers(Workers):
             outcome = failure(f"memory: its node ran out of memory. {MEMORY_ADVICE}")
             self._ready.put((pack, Rows.from_records([outcome]), self.cost or 1.0))
             return
-        self._usage.warnings.append(f"A node ran out of memory. {MEMORY_ADVICE}.")
         for row in range(len(pack.trials)):
             trial = pack.trials.take([row])
             self._suspects.append(replace(pack, trials=trial, evictions=pack.evictions + 1))
@@ -173,9 +192,7 @@ class RayWorkers(Workers):
     def _launch(self) -> None:
         while self._retries and len(self._running) < self._share.tasks:
             self._start(self._retries.popleft())
-        if self._suspects and not self._running:
-            self._start(self._suspects.popleft())
-        if self._suspects or any(pack.evictions for pack in self._running.values()):
+        if self._suspects or self._alone:
             return
         while self._queue and len(self._running) < self._share.tasks:
             if self._share.beside and self._is_cheap(len(self._queue[0][0].trials)):

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,7 +26,8 @@ class Usage:
     occupied_seconds: float = 0.0
     # How many replications the study could run at once; 0 without Ray.
     slots: int = 0
-    warnings: list[str] = field(default_factory=list)
+    # The repeat and id of the trial that runs alone next, on suspicion of exhausting the memory.
+    suspect: tuple[int, int] | None = None
 
 
 def timed_answer(problem: Problem, trials: Rows, seed: int) -> tuple[Rows, float]:

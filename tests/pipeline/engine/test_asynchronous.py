@@ -13,10 +13,9 @@ from hypothesis import strategies as st
 
 import probewise
 from probewise._core import pending
-from probewise._core.pending import Batch, take_in_turn
 from probewise._core.rows import Rows
 from probewise._engine import runner
-from support import assert_same_tables, run
+from support import assert_same_tables, metric, run
 from support.clock import clocked, uneven
 from support.studies import noisy, simulated
 
@@ -38,19 +37,17 @@ def column(result, name):
 @given(st.lists(st.tuples(st.integers(0, 1), st.integers(0, 2), st.booleans()), min_size=1))
 @pytest.mark.parametrize("name", ["alternative", "x"])
 def test_an_answer_waits_for_the_earlier_replications_of_its_design_alone(name, trials):
-    batches, owed, expected = [], set(), []
+    asked, answers, owed, expected = [], [], set(), []
     for number, (repeat, design, answered) in enumerate(trials):
-        record = {"repeat": repeat, "trial": number, name: design, "replication": number}
-        rows = Rows.from_records([record])
-        batches.append(Batch(number, rows, [rows] * answered))
+        asked.append({"repeat": repeat, "trial": number, name: design, "replication": number})
+        answers[:0] = asked[-1:] * answered
         if not answered:
             owed.add((repeat, design))
         elif (repeat, design) not in owed:
-            expected.append(number)
-    ready = take_in_turn(batches)
-    assert sorted(ready["trial"] if len(ready) else []) == expected
-    held = sum(len(rows) for batch in batches for rows in batch.answers)
-    assert held == sum(answered for *_, answered in trials) - len(expected)
+            expected.append((repeat, number))
+    ready = pending.in_turn(Rows.from_records(asked), Rows.from_records(answers))
+    found = zip(ready["repeat"], ready["trial"], strict=True) if len(ready) else ()
+    assert list(found) == sorted(expected)
 
 
 @pytest.mark.parametrize("workers", [8, 32])
@@ -84,6 +81,26 @@ def test_quick_replications_do_not_flatter_a_design(tmp_path):
         assert early_estimate(tmp_path / "as-they-come") > 10
 
 
+def test_a_guarantee_holds_when_bad_outcomes_take_longest(tmp_path):
+    # The rivals are just beyond the tolerance, and noisier: their first arrivals look far better.
+    parameters = {"means": [0, 0, 0, 1.01], "sd": [3, 3, 3, 1]}
+    problem = {"builtin": "normal", "goal": "maximize", "parameters": parameters}
+    study = {"kind": "select", "problem": problem, "stop": {"confidence": 0.95, "tolerance": 1}}
+    with clocked(8 * 64, bad_is_slow, tick=2):
+        result = run(study | ASYNCHRONOUS | {"repeats": 500}, tmp_path)
+    choices = result.table("recommendations").to_pydict()
+    assert set(choices["stop_reason"]) == {"guarantee"}
+    assert metric(result, "pcs")[0] >= 0.95
+
+
+@pytest.mark.parametrize("workers", [8, 32])
+def test_a_procedure_in_rounds_runs_ahead_of_a_slow_trial(tmp_path, workers):
+    study = simulated(close_call, budget=None, policy="auto") | {"stop": {"tolerance": 0.3}}
+    with clocked(workers, uneven(), tick=0.02) as made:
+        result = run(study | ASYNCHRONOUS, tmp_path)
+    assert result.recommendation["stop_reason"] == "guarantee" and made[0].busy_share > 0.95
+
+
 def test_resuming_loses_nothing_and_repeats_only_what_was_running(tmp_path, monkeypatch):
     study = simulated(close_call, budget=200) | ASYNCHRONOUS
     step, steps = runner.Runner._step, itertools.count(1)
@@ -99,14 +116,14 @@ def test_resuming_loses_nothing_and_repeats_only_what_was_running(tmp_path, monk
             raise KeyboardInterrupt
         return step(self, deadline)
 
-    hold = runner.CohortSession.hold
+    absorb = runner.CohortSession.absorb_arrivals
 
-    def counted(self, batch, answers):
-        arrived.extend(answers["trial"].tolist())
-        hold(self, batch, answers)
+    def counted(self, arrivals):
+        arrived.extend(trial for rows in arrivals for trial in rows["trial"].tolist())
+        absorb(self, arrivals)
 
     monkeypatch.setattr(runner.Runner, "_step", interrupted)
-    monkeypatch.setattr(runner.CohortSession, "hold", counted)
+    monkeypatch.setattr(runner.CohortSession, "absorb_arrivals", counted)
     result = None
     with clocked(8, uneven()):
         while result is None:

@@ -14,7 +14,8 @@ import psutil
 import pytest
 
 import probewise
-from support import assert_same_tables, cli, run, spawn
+from support import ROOT, assert_same_tables, cli, run, spawn
+from support.namespaces import Machine
 from support.studies import on_disk
 
 BODY = """
@@ -61,7 +62,9 @@ def assert_resumes(study):
 @pytest.mark.ray
 def test_ctrl_c_says_how_to_resume_and_leaves_nothing_behind(study, tmp_path):
     (home := tmp_path / "home").mkdir()
-    command, family = under_way(study, "--workers", 2, env=os.environ | {"HOME": str(home)})
+    (too_long_for_sockets := tmp_path / ("t" * 80)).mkdir()
+    environment = os.environ | {"HOME": str(home), "TMPDIR": str(too_long_for_sockets)}
+    command, family = under_way(study, "--workers", 2, env=environment)
     addresses = set()
     for process in psutil.Process(command.pid), *family:
         with contextlib.suppress(psutil.NoSuchProcess):
@@ -85,9 +88,11 @@ def test_a_killed_driver_resumes(study, tmp_path):
     command, family = under_way(study, "--workers", 1)
     second = cli("run", study, "--out", tmp_path / "out", "--engine", "inline")
     assert second.exit_code == 2 and "in use by another command" in second.stderr
+    assert probewise.status(tmp_path / "out")["state"] == "running"
     command.kill()
     command.wait()
-    assert probewise.status(tmp_path / "out")["policies"]["ocba"]["observations"] > 0
+    status = probewise.status(tmp_path / "out")
+    assert status["state"] == "interrupted" and status["policies"]["ocba"]["observations"] > 0
     assert_resumes(study)
     assert survivors(family, 90) == []
     command.communicate()
@@ -136,3 +141,45 @@ assert before == (dict(os.environ), signal.getsignal(signal.SIGTERM), os.getcwd(
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
     assert finished.returncode == 0, finished.stderr
+
+
+@pytest.mark.ray
+@pytest.mark.parametrize("problem", ["", "timeout = 100"], ids=["in-the-worker", "in-a-child"])
+def test_a_design_that_exhausts_the_memory_is_a_failed_trial(tmp_path, problem):
+    """Ray does not count a child's memory, and then ends the session's actor as well."""
+    memory, room = psutil.virtual_memory(), 3.5e9
+    if memory.available < 3 * room:
+        pytest.skip("this needs 11 GB of free memory")
+    body = f"""
+    if x['n'] == 3:
+        hoard = [b'x' * 10**8 for _ in range({int(2 * room / 1e8)}) if not time.sleep(0.02)]
+        time.sleep(20)
+    return x['n']
+    """
+    study = on_disk(tmp_path, body, budget=4, problem=f"retries = 0\n{problem}")
+    threshold = {"RAY_memory_usage_threshold": str(1 - (memory.available - room) / memory.total)}
+    options = "--out", tmp_path / "out", "--no-track", "--workers", 1, "--set", "policy.name=equal"
+    command = spawn("run", study, *options, env=os.environ | threshold)
+    errors = command.communicate()[1]
+    assert command.returncode == 0, errors
+    statuses = probewise.Result(tmp_path / "out").table("observations")["status"].to_pylist()
+    assert statuses[:3] == ["ok"] * 3 and "problem.memory_gb" in statuses[3]
+
+
+def test_the_address_of_a_job_server_is_explained(study, tmp_path, monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "http://127.0.0.1:8265")
+    refused = cli("run", study, "--out", tmp_path / "out", "--no-track")
+    assert refused.exit_code == 2 and "ray job submit" in refused.stderr
+
+
+def test_a_read_only_installation_and_home_still_compile(tmp_path):
+    machine = Machine(tmp_path / "log", HOME=str(tmp_path / "home"), TMPDIR=str(tmp_path))
+    (tmp_path / "home").mkdir()
+    script = "from probewise_algorithms.draws import *; print(root_keys(1, 1, np.arange(2)))"
+    try:
+        for folder in ROOT / "algorithms", tmp_path / "home":
+            machine.run("mount", "--bind", "-o", "ro", folder, folder)
+        machine.run("python", "-c", script, PYTHONPATH=str(ROOT / "algorithms"))
+    finally:
+        machine.kill()
+    assert list(tmp_path.glob("probewise-numba-*/*/*.nbi"))

@@ -7,6 +7,7 @@ import random
 import signal
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -14,6 +15,7 @@ import ray
 
 import probewise
 from probewise._kinds import registry
+from probewise._monitor import Monitor
 from support import assert_same_tables, run
 from support.studies import by_hand, noisy, on_disk, simulated
 
@@ -113,6 +115,41 @@ def test_a_simulator_gets_the_cpus_that_it_asks_for(tmp_path):
         return ray.get_runtime_context().get_assigned_resources()["CPU"]
 
     assert run(simulated(simulate, cpus=2), tmp_path, engine="ray").recommendation["estimate"] == 2
+
+
+def timed(x, rng):
+    start = time.time()
+    time.sleep(0.05)
+    return {"value": x["n"], "start": start, "end": time.time()}
+
+
+def test_workers_counts_cpus(tmp_path):
+    study = simulated(timed, budget=40, cpus=0.5) | {"asynchronous": True}
+    table = run(study, tmp_path, engine="ray", workers=1).table("observations")
+    starts, ends = table["y.start"].to_numpy(), table["y.end"].to_numpy()
+    assert max(((starts <= start) & (start < ends)).sum() for start in starts) == 2
+    with pytest.raises(probewise.InputError, match="may use 1"):
+        run(simulated(timed, cpus=2), tmp_path / "large", engine="ray", workers=1)
+
+
+def test_idle_workers_get_advice_and_a_time_limit_ends_a_run(tmp_path, monkeypatch, caplog):
+    def advised(self, share):
+        advise(self, share)
+        if not self._may_advise:
+            clock.ahead = 3600
+
+    advise, clock = Monitor._advise, SimpleNamespace(ahead=0, sleep=time.sleep)
+    clock.monotonic = lambda: time.monotonic() + clock.ahead
+    monkeypatch.setattr("probewise._monitor._IDLE_SECONDS", 1)
+    monkeypatch.setattr("probewise._engine.actors.time", clock)
+    monkeypatch.setattr(Monitor, "_advise", advised)
+    study = simulated(timed, budget=4000) | {"batch": 1, "time_limit": 300}
+    result = run(study, tmp_path, engine="ray")
+    assert "`asynchronous = true`" in caplog.text and result.summary["timing"]["busy_share"] <= 0.6
+    assert (result.summary["state"], result.recommendation["stop_reason"]) == (
+        "paused",
+        "time limit",
+    )
 
 
 @pytest.mark.parametrize("need", [{"cpus": 64}, {"memory_gb": 10**6}])

@@ -104,7 +104,7 @@ class FixedDecision(_Options):
 
 
 class Sdp1(_Options):
-    """The blend that most raises the guaranteed value if it shows no surprise."""
+    """The blend that most raises the cautious value if it shows no surprise."""
 
     form: Literal["cone", "sdp"] = "cone"
     """The cone program (24), or the semidefinite program (23). They agree."""
