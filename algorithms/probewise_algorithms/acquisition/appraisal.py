@@ -1,8 +1,7 @@
 """What models of several outputs say of a point: its merit, its feasibility, and a trial's worth.
 
 A trial is worth its expected improvement times its chance of being feasible (Gardner and others,
-2014). What it must improve on is the best design that is feasible with high probability, which is
-also what gets chosen.
+2014). What gets chosen is the best design that is feasible with high probability.
 """
 
 from collections.abc import Callable
@@ -21,8 +20,9 @@ from probewise_algorithms.space.maximiser import Score
 
 # A choice meets its constraints with at least this probability.
 SURE = 0.95
-# A fitted model is surer than it should be, and most of all where a search leans on it.
-DOUBT = 1.25
+# A trial must improve on the best design that is this likely to be feasible, and under constraints
+# it is rated as if the models were this many times less sure, or it would cling to one border.
+_LIKELY, _HOPE = 0.8, 1.3
 _MOST_ON_FRONT = 40
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _WEIGHTS /= _WEIGHTS.sum()
@@ -53,11 +53,10 @@ class Aim:
 
 @dataclass(frozen=True)
 class Appraisal:
-    """A model per output, and where each slack's 0 lies in its model's units."""
+    """A model per output."""
 
     aim: Aim
     models: list[Kriging]
-    zeros: Floats
 
     def merit(self, points: Floats) -> Floats:
         """Larger is better, constraints aside."""
@@ -87,9 +86,10 @@ class Appraisal:
         merits, chances = self._measured
         if not (chances > 0.5).any():
             return self._scored(lambda _, means, sds: self._log_feasible(means, sds))
-        best = merits[chances >= min(SURE, chances.max())].max()
+        best = merits[chances >= min(_LIKELY, chances.max())].max()
 
         def worth(points: Floats, means: Floats, sds: Floats) -> Floats:
+            sds = sds * (_HOPE if self.aim.constraints else 1.0)
             return self._log_improvement(points, means, sds, best) + self._log_feasible(means, sds)
 
         return self._scored(worth)
@@ -97,7 +97,21 @@ class Appraisal:
     def objectives(self, points: Floats) -> tuple[Floats, Floats]:
         """Means and standard deviations, each (points, objectives)."""
         means, sds = moments(self.models[: self.aim.objectives], points)
-        return means.T, DOUBT * sds.T
+        return means.T, self.doubts[: self.aim.objectives] * sds.T
+
+    @cached_property
+    def doubts(self) -> Floats:
+        """Per model, a factor on its standard deviations, before anything is claimed from them.
+
+        Fitted to few points it is too sure, and more so where bad results have a long tail.
+        """
+        doubts = []
+        for model in self.models:
+            errors, variances = model.leave_one_out()
+            z = errors / np.sqrt(variances)
+            skew = np.mean(z**3) / (np.mean(z**2) ** 1.5 + 1e-300)
+            doubts.append(1.1 + 10.0 / max(len(z), 5) + 0.4 * max(-skew - 0.3, 0.0))
+        return np.array(doubts)
 
     def _scored(self, formula: Callable[[Floats, Floats, Floats], Floats]) -> Score:
         if self.aim.utility is None:
@@ -161,10 +175,12 @@ class Appraisal:
 
     def _margins(self, means: Floats, sds: Floats) -> Floats:
         slacks = slice(self.aim.objectives, self.aim.objectives + self.aim.constraints)
-        return (means[slacks] - self.zeros[:, None]) / sds[slacks]
+        return means[slacks] / sds[slacks]
 
     def _chance(self, means: Floats, sds: Floats) -> Floats:
-        return np.maximum(1.0 - ndtr(-self._margins(means, sds) / DOUBT).sum(axis=0), 0.0)
+        return np.maximum(
+            1.0 - ndtr(-self._margins(means, sds * self.doubts[:, None])).sum(axis=0), 0.0
+        )
 
     def _log_feasible(self, means: Floats, sds: Floats) -> Floats:
         return log_ndtr(self._margins(means, sds)).sum(axis=0)

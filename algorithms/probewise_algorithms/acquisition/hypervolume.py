@@ -35,7 +35,7 @@ def balance(values: Floats, front: Floats) -> Floats:
 def reference_point(values: Floats) -> Floats:
     """Somewhat worse than the whole front, so that its ends count."""
     front = values[on_front(values)]
-    return front.min(axis=0) - 0.1 * np.ptp(front, axis=0) - 0.02 * np.ptp(values, axis=0) - 1e-300
+    return front.min(axis=0) - 0.25 * np.ptp(front, axis=0) - 0.05 * np.ptp(values, axis=0) - 1e-300
 
 
 @dataclass(frozen=True)

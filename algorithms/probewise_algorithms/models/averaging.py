@@ -22,8 +22,13 @@ _MOST_STRETCH = 8.0
 _PRIORS = np.array([(1.0, 0.7), (1.0, 2.0), (1.0, 1.5), (0.3, 1.7)])
 
 
-def draws(belief: KrigingBelief, points: Floats, rng: np.random.Generator) -> Floats:
-    """True means at `points`, a row per draw, from the trials nearest the first."""
+def draws(
+    belief: KrigingBelief, points: Floats, rng: np.random.Generator, binary: bool = False
+) -> Floats:
+    """True means at `points`, a row per draw, from the trials nearest the first.
+
+    Results that are `binary`, 0 or 1, are noisy however many of them have been equal.
+    """
     model, theta, categorical = belief.model, belief.model.theta, belief.categorical
     stretch = belief.warp.stretch(belief.warp.undone(model.mean(model.points)))
     distance = squared_distances(points[:1], model.points, categorical, theta.lengths)[0]
@@ -32,13 +37,22 @@ def draws(belief: KrigingBelief, points: Floats, rng: np.random.Generator) -> Fl
     samples, stretch, size = belief.samples.take(rows), stretch[rows], len(rows)
     estimated = bool(np.isnan(samples.known_noise).any())
     noise = model.mean_noise[rows] * samples.counts * stretch**2
+    if binary:
+        near = slice(size // 3 + 1)
+        share = (np.abs(samples.means[near]) @ samples.counts[near] + 1) / (
+            samples.counts[near].sum() + 2
+        )
+        noise, estimated = np.maximum(noise, share * (1.0 - share)), False
     errors = np.diag(noise / samples.counts) + belief.fitted.share * samples.common(noise)
     replicates = estimated * (samples.counts.sum() - size)
     squares = estimated * (samples.squares / np.maximum(noise, 1e-300)).sum()
     every = np.vstack([samples.points, points])
     squared = squared_distances(every, every, categorical, theta.lengths)
     same = squared_distances(every, every, categorical) < SAME**2
-    variance, values = theta.variance * np.mean(stretch**2), samples.means - samples.means.mean()
+    variance, values = (
+        max(theta.variance * np.mean(stretch**2), binary * noise[0]),
+        samples.means - samples.means.mean(),
+    )
     roughness = max(noise[0], 1e-6 * variance)
 
     def prior(logs: Floats, among: slice) -> Floats:

@@ -46,6 +46,8 @@ class Settings:
     noise: Literal["auto", "constant", "varying"] = "auto"
     # Whether the smallest outputs may be compressed. That suits a search for the largest.
     compress: bool = False
+    # No output near this level, or above it, is compressed.
+    kept_above: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def fit(samples: Samples, categorical: Bools, settings: Settings) -> Fit:
     # Whatever the user states in the output's units would not hold in others.
     stated = settings.variance is not None or not isinstance(settings.trend, str)
     free = settings.compress and not stated and (known is None or not known.any())
-    if free and (warp := Warp.for_tail(samples.means)):
+    if free and (warp := Warp.for_tail(samples.means, settings.kept_above)):
         warped = _optimise(samples, known, categorical, settings, warp)
         best = warped if warped.cost + _EVIDENCE_TO_WARP < best.cost else best
     if known is not None or settings.noise == "constant":

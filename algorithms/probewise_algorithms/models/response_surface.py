@@ -33,8 +33,9 @@ class Surface:
     curvature: Floats
     effects: Floats
     effect_sd: Floats
-    # Per trial, less what it shares with the others on its stream.
+    # Per trial, less what it shares with the others on its stream: as fitted, and untrimmed.
     residuals: Floats
+    misses: Floats
     # The effective number of trials that is left to judge the residuals by.
     freedom: float
 
@@ -78,7 +79,7 @@ class Regression:
         origin = float(np.median(values))
         within, between = self._split((values - origin)[:, None])
         within, between = within[:, 0], between[:, 0]
-        total = self.weights @ within**2
+        total, untrimmed = self.weights @ within**2, within
         groups, weights, size = self._groups, self.weights, max(self.size, 1.0)
         ridges = np.array([1e-12, 1.0, 1.0, 10.0, 30.0, 30.0, 1.0])
         most = size * np.array([1e-12, 0.3, 0.3, 30.0, 30.0, 30.0, 1.0])
@@ -107,7 +108,8 @@ class Regression:
                 across = self._stream_weights @ gaps**2 / max(self._streams - 1.0, 1.0)
                 share = float(np.clip(noise / across, 1e-20, 1.0)) if across > 0 else 1.0
         coefficients[0] += origin
-        return self._surface(coefficients, noise * inverse, residuals, freedom)
+        misses = residuals + untrimmed - within
+        return self._surface(coefficients, noise * inverse, residuals, misses, freedom)
 
     def _split(self, columns: Floats) -> tuple[Floats, Floats]:
         """Each trial's distance from its stream's mean, and those means."""
@@ -118,7 +120,12 @@ class Regression:
         return columns - means[self._stream], means
 
     def _surface(
-        self, coefficients: Floats, covariance: Floats, residuals: Floats, freedom: float
+        self,
+        coefficients: Floats,
+        covariance: Floats,
+        residuals: Floats,
+        misses: Floats,
+        freedom: float,
     ) -> Surface:
         inputs, part = self._inputs, [coefficients[self._groups == group] for group in range(7)]
         curvature = np.diag(np.sqrt(2.0) * (part[_SQUARES] + part[_BOWL] / np.sqrt(inputs or 1)))
@@ -129,7 +136,15 @@ class Regression:
         slope = part[_SLOPES] - (np.sqrt(1.5) * part[_CUBES] if len(part[_CUBES]) else 0.0)
         sd = np.sqrt(covariance.diagonal()[self._groups == _LABELS])
         return Surface(
-            coefficients, covariance, slope, curvature, part[_LABELS], sd, residuals, freedom
+            coefficients,
+            covariance,
+            slope,
+            curvature,
+            part[_LABELS],
+            sd,
+            residuals,
+            misses,
+            freedom,
         )
 
 

@@ -24,11 +24,13 @@ class Warp:
     scale: float = 1.0
 
     @classmethod
-    def for_tail(cls, means: Floats) -> "Warp | None":
+    def for_tail(cls, means: Floats, kept_above: float = np.inf) -> "Warp | None":
         """The transform to try on these means, if they have a long lower tail."""
         middle, top = np.quantile(means, [0.5, 0.9])
         long = len(means) > 4 and 0 < _LONG_TAIL * (top - middle) < top - means.min()
-        return cls(float(top), float(top - middle)) if long else None
+        # A transform lifts noisy values, so it starts well below any level that must stay true.
+        start = min(top, kept_above - (top - middle))
+        return cls(float(start), float(top - middle)) if long and means.min() < start else None
 
     def stretch(self, values: Floats) -> Floats:
         """Units of the output per unit of the model, at these outputs."""
@@ -36,12 +38,9 @@ class Warp:
 
     def applied(self, samples: Samples) -> Samples:
         """The samples in the model's units. Their scatter follows by the delta method."""
-        squares = samples.squares / self.stretch(samples.means) ** 2
-        return replace(samples, means=self.done(samples.means), squares=squares)
-
-    def done(self, values: Floats) -> Floats:
-        """Outputs in the model's units."""
-        return np.maximum(values, self.top) - self.scale * np.log(self.stretch(values))
+        stretch = self.stretch(samples.means)
+        means = np.maximum(samples.means, self.top) - self.scale * np.log(stretch)
+        return replace(samples, means=means, squares=samples.squares / stretch**2)
 
     def undone(self, modelled: Floats) -> Floats:
         """Estimates, or the ends of intervals, in the output's units."""

@@ -39,9 +39,8 @@ class AccuracySearch(BoxSearch):
 
     def _wanted(self, pending: Floats, rng: np.random.Generator, hurried: bool) -> Floats:
         record, options, box = self.record, self.options, self._open
-        again = record.unfinished(pending, options.replications)
-        if again is not None and self._is_open(again, pending):
-            return again
+        if (owed := self._owed(pending)) is not None:
+            return owed
         guided = record.can_guide(options.first_stage * options.replications, len(pending))
         if self._acquisition is None or not guided or hurried or len(record.belief.samples) < 2:
             return self._spread(pending, rng)

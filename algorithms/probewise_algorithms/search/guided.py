@@ -69,13 +69,8 @@ class GuidedSearch(ABC):
     ) -> Floats:
         """The point to measure while those of `pending` are out. In a hurry no model is asked."""
         record, options = self.record, self.options
-        again = record.unfinished(pending, self.replications)
-        if again is not None and self._is_open(again, pending):
-            return again
-        for start in options.starts:
-            untried = gaps(start[None], np.vstack([record.tried, pending]), record.categorical)
-            if untried[0] > SAME and self._is_open(start, pending):
-                return start
+        if (owed := self._owed(pending)) is not None:
+            return owed
         guided = record.can_guide(options.first_stage * self.replications, len(pending))
         if not guided or (options.first_stage and not record.ready):
             return self._spread(pending, rng)
@@ -85,6 +80,10 @@ class GuidedSearch(ABC):
         if hurried and len(pending):
             return self._beside(pending, rng)
         return self._acquired(pending, rng)
+
+    def to_confirm(self, pending: Floats, left: int, budget: int) -> Floats | None:
+        """The point for one of the budget's last trials, if those go to the choice."""
+        return None
 
     @property
     def replications(self) -> int:
@@ -185,6 +184,18 @@ class GuidedSearch(ABC):
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance of the belief about the first objective."""
         return self.record.belief.model.predict(points)
+
+    def _owed(self, pending: Floats) -> Floats | None:
+        """A further replication of the latest point, or else a start that has not been tried."""
+        record = self.record
+        again = record.unfinished(pending, self.replications)
+        if again is not None and self._is_open(again, pending):
+            return again
+        for start in self.options.starts:
+            untried = gaps(start[None], np.vstack([record.tried, pending]), record.categorical)
+            if untried[0] > SAME and self._is_open(start, pending):
+                return start
+        return None
 
     @cached_property
     def _preferred(self) -> Floats:

@@ -34,7 +34,7 @@ _MEMORY, _MOST_CELLS = 30, 12_000_000
 _GROWTH = 1.1
 # A failure counts as a loss of this many times the cloud's spread of values.
 _FAILURE_COST = 5.0
-_LEAST_WEIGHT = 0.02
+_LEAST_WEIGHT, _LEVEL_MOVES, _TRAVEL = 0.02, 8, 2.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,9 @@ class _Fit:
     error: float
     # The share of the noise that does not grow with the distance from the centre.
     steady: float
+    # The trials that were fitted, and how far each of their outputs lies from its surface.
+    tried: Floats
+    misses: Floats
 
 
 class LocalSearch:
@@ -90,7 +93,9 @@ class LocalSearch:
         if not self.box.levels[cloud.axes].any():
             return cloud.box.snap(target)
         point = cloud.box.snap(target)
-        for _ in range(len(point)):
+        if self.box.levels.all():
+            point = self.ranked(np.vstack([point, self._repeated()]), caution)[0]
+        for _ in range(_LEVEL_MOVES):
             better = self.ranked(np.vstack([point, self.box.neighbours(point)]), caution)[0]
             if (better == point).all() or np.abs(cloud.offsets(better[None])).max() > 3.0:
                 break
@@ -117,11 +122,40 @@ class LocalSearch:
         if self._fit is None:
             shape = len(points), 1 + len(self._multipliers)
             return np.full(shape, np.nan), np.full(shape, np.inf)
+        means, variances = self._smooth(points)
+        return means + self._quirks(points) if self.box.levels.all() else means, variances
+
+    def _smooth(self, points: Floats) -> tuple[Floats, Floats]:
+        assert self._fit is not None
         offsets, labels = self.cloud.offsets(points), self.cloud.labels(points)
-        means, variances = np.array(
-            [s.predict(offsets, labels) for s in self._fit.surfaces]
-        ).T.swapaxes(0, 1)
-        return means, np.maximum(variances, 0.0)
+        parts = np.array([surface.predict(offsets, labels) for surface in self._fit.surfaces])
+        return parts[:, 0].T, np.maximum(parts[:, 1].T, 0.0)
+
+    def _repeated(self) -> Floats:
+        """The points of the cloud that have been run a few times."""
+        points, values, _ = self._window()
+        near = (self.cloud.weights(points) > _LEAST_WEIGHT) & ~np.isnan(values[:, 0])
+        distinct, counts = np.unique(points[near], axis=0, return_counts=True)
+        return self.box.snap(distinct[counts >= 3])
+
+    def _quirks(self, points: Floats) -> Floats:
+        """On a lattice, how far each point's own results lie from the polynomial, as far as known.
+
+        One nurse fewer may be a cliff that no polynomial follows.
+        """
+        assert self._fit is not None
+        tried, misses = self._fit.tried, self._fit.misses
+        _, index = np.unique(np.vstack([points, tried]).round(9), axis=0, return_inverse=True)
+        own, size = index[len(points) :], index.max() + 1
+        counts = np.bincount(own, minlength=size)[:, None]
+        means = np.column_stack([np.bincount(own, miss, size) for miss in misses.T]) / np.maximum(
+            counts, 1
+        )
+        noise = ((misses - means[own]) ** 2).sum(axis=0) / max(
+            len(own) - np.count_nonzero(counts), 1
+        )
+        spread = np.maximum((misses**2).mean(axis=0) - noise, 0.0)
+        return (means * counts * spread / (counts * spread + noise + 1e-300))[index[: len(points)]]
 
     def _advance(self) -> None:
         points, values, streams = self._window()
@@ -152,7 +186,9 @@ class LocalSearch:
         wanted = _CLARITY * np.sqrt(2.0 * at_core) * fit.error
         bend = step.pressure - fit.curvature
         doubt = fit.surfaces[0].effect_sd
-        self.cloud = self.cloud.reshaped(step.offset, bend, wanted, fit.effects, doubt)
+        # While the optimum is out of reach, a cloud that narrowed would never get there.
+        aim = max(wanted, _TRAVEL * step.damping)
+        self.cloud = self.cloud.reshaped(step.offset, bend, aim, fit.effects, doubt)
         inputs = len(step.offset) or 1
         clear = np.abs(fit.slope @ step.offset) > 3.0 * fit.error * np.sqrt(
             inputs
@@ -161,7 +197,7 @@ class LocalSearch:
 
     def _newton(self, fit: _Fit, caution: float) -> Step:
         cloud = self.cloud
-        mean, variance = self.predict(cloud.centre[None])
+        mean, variance = self._smooth(cloud.centre[None])
         slacks = mean[0, 1:] - caution * np.sqrt(variance[0, 1:])
         normals = np.array([surface.slope for surface in fit.surfaces[1:]])
         least = _LEAST_BEND * _CLARITY * np.sqrt(2.0) * fit.error
@@ -202,14 +238,9 @@ class LocalSearch:
             cost = _FAILURE_COST * np.sqrt(slope @ slope + (curvature**2).sum() / 2)
             slope, curvature = slope - cost * risk.slope, curvature - cost * risk.curvature
             effects = effects - (cost + 5 * np.abs(effects).max(initial=0.0)) * risk.effects
-        return _Fit(
-            surfaces,
-            slope,
-            curvature,
-            effects,
-            float(error),
-            _steady_share(far, residuals, weights[rows]),
-        )
+        steady = _steady_share(far, residuals, weights[rows])
+        misses = np.column_stack([surface.misses for surface in surfaces])
+        return _Fit(surfaces, slope, curvature, effects, float(error), steady, points[rows], misses)
 
 
 def _steady_share(far: Floats, residuals: Floats, weights: Floats) -> float:

@@ -22,6 +22,8 @@ class Step:
     multipliers: Floats
     # Each border that it leans on, as a curvature across that border.
     pressure: Floats
+    # The curvature that was added to keep it within the trust region.
+    damping: float
 
 
 def newton_step(
@@ -33,7 +35,7 @@ def newton_step(
     """
     inputs = len(slope)
     if not inputs:
-        return Step(slope, np.zeros(len(slacks)), curvature)
+        return Step(slope, np.zeros(len(slacks)), curvature, 0.0)
     reach = _REACH + 0.25 * np.sqrt(inputs)
     rows, lower, upper = _borders(cloud, normals.reshape(-1, inputs), slacks, reach)
     if inputs <= MOST_CROSSED or len(slacks):
@@ -57,7 +59,9 @@ def newton_step(
         damping = max(2.0 * damping, (bends.min() + damping) * (length / reach - 1.0), 0.01 * size)
     forces = np.abs(forces) * size / lengths
     pressure = (rows.T * forces / np.maximum(np.linalg.norm(rows, axis=1), 1e-150)) @ rows
-    return Step(offset * min(1.0, reach / (length or 1.0)), forces[: len(slacks)], pressure)
+    return Step(
+        offset * min(1.0, reach / (length or 1.0)), forces[: len(slacks)], pressure, damping
+    )
 
 
 def _borders(

@@ -50,6 +50,10 @@ class BoxSearch(GuidedSearch):
         point = self._wanted(pending, rng, hurried)
         if len(self._unsettled(point[None], pending)):
             return point
+        if not self.exact and not self.domain.levels.all():
+            beside = self._unsettled(self._open.near(point[None], 16, 0.1, rng), pending)
+            if len(beside):
+                return beside[self.record.hazards.worth_trying(beside).argmax()]
         # A point in a wide gap, in place of one whose value is known.
         points = self._open.sample(256, rng) if self._listed is None else self._listed
         points = self._in_part(points)
@@ -81,7 +85,7 @@ class BoxSearch(GuidedSearch):
         return self.record.belief.model.awaiting(pending, self.record.belief.noise_at(pending))
 
     def _wanted(self, pending: Floats, rng: np.random.Generator, hurried: bool) -> Floats:
-        if self._rule is None:
+        if self._rule is None and self._owed(pending) is None:
             return self._open.from_cube(rng.random(len(self.domain.levels)))
         return super().next_point(pending, rng, hurried)
 
@@ -98,8 +102,11 @@ class BoxSearch(GuidedSearch):
         return np.full(len(points), self._known_noise)
 
     def _is_open(self, point: Floats, pending: Floats) -> bool:
-        inside = np.abs(self._open.snap(point) - point).max() < SAME
-        return inside and len(self._unsettled(point[None], pending)) > 0
+        # A start need not lie on the steps of a box, whose ends they may have trimmed.
+        box, slack = self._open, 0.01 if self.part is None else SAME
+        within = (point >= box.lower - slack) & (point <= box.upper + slack)
+        inside = (within | ~box.active(point[None])).all() and box.allows(point[None])[0]
+        return bool(inside) and len(self._unsettled(point[None], pending)) > 0
 
     def _spread(self, pending: Floats, rng: np.random.Generator) -> Floats:
         design = self._design if self.part is None else self.part.snap(self._design)
@@ -181,7 +188,7 @@ class BoxSearch(GuidedSearch):
 
     @cached_property
     def _settled(self) -> Floats:
-        return self.record.settled(self.exact)
+        return self.record.settled(self.exact, continuous=not self.domain.levels.all())
 
     def _in_part(self, points: Floats) -> Floats:
         if self.part is None:

@@ -21,6 +21,7 @@ from probewise_algorithms.streams import Stream
 
 # Scores this close are equal, so that rounding cannot decide between symmetric alternatives.
 _TIE = 1e-7
+_MOST_CONFIRMING = 5
 
 
 @dataclass(frozen=True)
@@ -91,9 +92,18 @@ class ListSearch(GuidedSearch):
     def next_point(
         self, pending: Floats, rng: np.random.Generator, hurried: bool = False
     ) -> Floats:
-        if self.rules.score is None:
+        if self.rules.score is None and self._owed(pending) is None:
             return self.domain.points[rng.choice(np.flatnonzero(self._useful(pending)))]
         return super().next_point(pending, rng, hurried)
+
+    def to_confirm(self, pending: Floats, left: int, budget: int) -> Floats | None:
+        """While the noise is unknown, a design's own quirk would otherwise pass for noise."""
+        rules = self.rules
+        plain = self.aim.plain and rules.score is not None and rules.horizon is None
+        if left > min(budget // 10, _MOST_CONFIRMING) or rules.known_noise is not None or not plain:
+            return None
+        chosen = self.choice() if isinstance(self.belief, Kriged) else None
+        return chosen if chosen is not None and self._is_open(chosen, pending) else None
 
     def exhausted(self, pending: Floats) -> bool:
         return not self._useful(pending).any()
@@ -198,7 +208,7 @@ class ListSearch(GuidedSearch):
 
     @cached_property
     def _quiet(self) -> Bools:
-        return gaps(self.domain.points, self.record.quiet, self.domain.categorical) < SAME
+        return gaps(self.domain.points, self.record.quiet(), self.domain.categorical) < SAME
 
     def _awaiting(self, pending: Floats) -> State:
         out = self.domain.index(pending).tolist()

@@ -29,7 +29,7 @@ class Record:
         # What the user fixed is about the first objective. A transform would bend any other aim.
         free = Settings(settings.kernel, noise=settings.noise)
         first = replace(settings, compress=settings.compress and aim.largest_mean)
-        slack = replace(free, compress=settings.compress)
+        slack = replace(free, compress=settings.compress, kept_above=0.0)
         each = [first, *[free] * (aim.objectives - 1), *[slack] * aim.constraints]
         self.beliefs = [KrigingBelief(categorical, own) for own in each + [free] * aim.spread]
         self.belief, self.categorical, self.aim = self.beliefs[0], categorical, aim
@@ -82,9 +82,11 @@ class Record:
         varied = all(len(np.unique(belief.samples.means)) > 2 for belief in self._observed)
         return varied and not self.noisy and (self.belief.samples.counts > 1).sum() >= 3
 
-    @property
-    def quiet(self) -> Floats:
-        """The points whose results have been equal so often that another would teach nothing."""
+    def quiet(self, continuous: bool = False) -> Floats:
+        """The points whose results have been equal so often that another would teach nothing.
+
+        Where inputs are `continuous` a point beside it does as well, so little proof is needed.
+        """
         samples = [belief.samples for belief in self._observed]
         quiet = np.all([own.squares == 0 for own in samples], axis=0)
         needed = _QUIET_AMID_NOISE
@@ -93,6 +95,7 @@ class Record:
             needed = _QUIET_WHOLES if whole else _QUIET_FRACTIONS
         if any(len(np.unique(own.means)) <= 2 for own in samples) and not self.noisy:
             needed = _QUIET_FLAGS
+        needed = min(needed, _QUIET_WHOLES) if continuous else needed
         # What was said of the noise counts for more than what has been seen of it.
         quiet &= (samples[0].counts >= needed) & ~(samples[0].known_noise > 0)
         return samples[0].points[quiet]
@@ -100,21 +103,17 @@ class Record:
     def appraisal(self, pending: Floats) -> Appraisal:
         """The models, counting the pending points."""
         models = [b.model.awaiting(pending, b.noise_at(pending)) for b in self.beliefs]
-        slacks = self.beliefs[self.aim.objectives :][: self.aim.constraints]
-        return Appraisal(self.aim, models, np.array([b.warp.done(np.zeros(1))[0] for b in slacks]))
+        return Appraisal(self.aim, models)
 
     @property
     def tried(self) -> Floats:
         """The distinct points, failed ones too."""
         return self._points(list(self.tries))
 
-    def settled(self, exact: bool) -> Floats:
-        """The points not to run again: quiet ones, any that keep failing and, if `exact`, all."""
-        most = 1 if exact else 2
-        done = [
-            key for key, n in self.tries.items() if (exact if key in self._worked else n > most)
-        ]
-        return np.vstack([self._points(done), self.quiet])
+    def settled(self, exact: bool, continuous: bool) -> Floats:
+        """The points not to run again: quiet ones, any that failed twice and, if `exact`, all."""
+        done = [key for key, n in self.tries.items() if (exact if key in self._worked else n > 1)]
+        return np.vstack([self._points(done), self.quiet(continuous)])
 
     def unfinished(self, pending: Floats, replications: int) -> Floats | None:
         """The latest point, while its trials are short of a multiple of `replications`."""

@@ -1,5 +1,7 @@
 """Explore with kriging, then refine with the local search, starting again when that is done."""
 
+import itertools
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +20,7 @@ _FIRST_WIDTH, _WIDTHS = 0.2, (0.04, 0.12)
 _CAUTIONS = (1.5, 3.0, 6.0, 12.0)
 # Local trials that are kept for a picture of the whole box.
 _KEPT = 64
-_REDRAWS = 8
+_REDRAWS, _MOST_LISTED = 8, 20_000
 
 
 class StagedSearch:
@@ -71,7 +73,7 @@ class StagedSearch:
         return self.explorer.exact or self.explorer.record.noiseless
 
     def draw(self, trials: Ints, pending: Floats) -> Floats:
-        """The points of some local trials. Without noise it tries not to draw one twice."""
+        """The points of some local trials. Without noise none comes twice, so they may run out."""
         inputs, generators = (
             len(self.box.levels),
             [self.explorer.generator(Stream.POLICY, t) for t in trials],
@@ -81,17 +83,16 @@ class StagedSearch:
         )
         if not (self.box.levels.all() and self.exact):
             return points
-        out = {_key(point) for point in pending}
-        for row, rng in enumerate(generators):
-            for redraw in range(_REDRAWS):
-                if (key := _key(points[row])) not in self._seen and key not in out:
+        out, fresh = {_key(point) for point in pending}, []
+        for trial, point, rng in zip(trials, points, generators, strict=True):
+            for candidate in itertools.chain([point], self._substitutes(trial, rng)):
+                if (key := _key(candidate)) not in self._seen and key not in out:
+                    out.add(key)
+                    fresh.append(candidate)
                     break
-                wider = 1.6**redraw * rng.standard_normal((1, inputs))
-                points[row] = self.local.draw(wider, trials[[row]])[0]
             else:
-                points[row] = self.box.sample(1, rng)[0]
-            out.add(_key(points[row]))
-        return points
+                break
+        return np.array(fresh).reshape(-1, inputs)
 
     def favourite(self) -> Floats | None:
         """The best point by the models."""
@@ -120,7 +121,8 @@ class StagedSearch:
         local, cautions = self.local, _CAUTIONS if self.explorer.aim.constraints else _CAUTIONS[:1]
         lead = np.array([point for _, point in self._leaders(cautions[0])])
         points = [lead, *(local.best(caution)[None] for caution in cautions[1:])]
-        if len(near := self.box.neighbours(lead[0], 0.02 * neighbours)):
+        near = self.box.neighbours(lead[0], 0.02 * neighbours)
+        if len(near) and (neighbours or self.box.levels.all()):
             points.append(local.ranked(near, cautions[0])[: size // 2 if neighbours else 2])
         if (self.box.levels == 0).any():
             # The optimum may lie on a bound, where the simulator has never been run.
@@ -136,13 +138,22 @@ class StagedSearch:
         local, beliefs = self.local, self.explorer.record.beliefs[1:]
         means, variances = local.predict(points)
         variances[local.cloud.weights(points) < 1.0] = np.inf
-        noise = [
-            b.noise_at(points[:1])[0] * b.warp.stretch(np.zeros(1))[0] ** 2
-            if b.samples.squares.any()
-            else 0.0
-            for b in beliefs
-        ]
+        noise = [b.noise_at(points[:1])[0] if b.samples.squares.any() else 0.0 for b in beliefs]
         return means[:, 1:], variances[:, 1:], np.array(noise)
+
+    def _substitutes(self, trial: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """From ever wider clouds, then from anywhere, and last whatever a small box has left."""
+        wider = 1.6 ** np.arange(_REDRAWS)[:, None] * rng.standard_normal(
+            (_REDRAWS, len(self.box.levels))
+        )
+        yield from self.local.draw(wider, np.full(_REDRAWS, trial))
+        yield from self.box.sample(64, rng)
+        yield from self._listed
+
+    @cached_property
+    def _listed(self) -> Floats:
+        listed = self.box.listed(_MOST_LISTED)
+        return np.empty((0, len(self.box.levels))) if listed is None else listed
 
     def _leaders(self, caution: float) -> list[tuple[float, Floats]]:
         """The present optimum and the two best before it, with their estimates. Best first."""

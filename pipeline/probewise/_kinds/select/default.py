@@ -15,8 +15,9 @@ _FEW_EACH = 4
 # A step of kriging takes milliseconds, which a larger budget suggests the simulator does not.
 _MODEST_BUDGET = 1000
 _FEWEST_KRIGED, _MANY_BY_HAND = 10, 30
-# A box with no more points than this is all within a kriging model's view.
-_SMALL_BOX = 200
+# A box with no more points than this is all within a kriging model's view. On a lattice of few
+# variables with few values, one step is too long for a polynomial.
+_SMALL_BOX, _FEW_VARIABLES, _FEW_VALUES = 200, 8, 10
 
 
 class Auto(Keys):
@@ -33,6 +34,11 @@ class Auto(Keys):
         trials = search_trials(setup, None)
         then = " A selection among a shortlist follows." * (trials not in (None, setup.budget))
         if not _suits_local_steps(setup, trials):
+            then = (
+                " Trials go where they should add most to the front."
+                if setup.outcomes.objectives
+                else then
+            )
             return replace(
                 KrigingKg().method(setup), note=f"chose kriging-kg, because {why}.{then}"
             )
@@ -63,19 +69,27 @@ def _is_short(setup: Statement) -> bool:
     if size > MOST_KRIGED and setup.grid is None:
         return False
     if budget is None:
-        return size >= _MANY_BY_HAND and setup.stop is None and setup.problem is None
+        return size >= _MANY_BY_HAND and setup.problem is None and _means_suffice(setup)
     if budget > (most_trials(size) or budget) or size > MOST_KRIGED:
         # Elimination needs one trial each, and two if it must see the noise.
         return budget < size * (2 if setup.special else 1)
     if budget < 2 * size:
         return True
     few = size >= _FEWEST_KRIGED and budget <= min(_FEW_EACH * size, _MODEST_BUDGET)
-    return few and setup.stop is None
+    return few and _means_suffice(setup)
+
+
+def _means_suffice(setup: Statement) -> bool:
+    """A guarantee or a utility is better served by each design's own results, if it has some."""
+    return setup.stop is None and setup.outcomes.utility_of is None
 
 
 def _suits_local_steps(setup: Statement, trials: int | None) -> bool:
     bounds, outcomes = setup.grid or setup.space, setup.outcomes
     if not isinstance(bounds, Bounds) or bounds.domain.listed(_SMALL_BOX) is not None:
+        return False
+    levels = bounds.domain.levels
+    if len(levels) <= _FEW_VARIABLES and 0 < levels.min() <= levels.max() <= _FEW_VALUES:
         return False
     if outcomes.objectives or outcomes.utility_of or outcomes.target is not None:
         return False

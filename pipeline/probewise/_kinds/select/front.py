@@ -53,6 +53,7 @@ def front_details(
     )
     if len(front) == 1:
         sentence = f"Choose {point(x)}, which by the estimates is best in every objective: {means}."
+    sentence += " That design has not been run itself." * (not front["count"][row])
     return {
         "sentence": sentence,
         "interval": figures[objectives[0].name][1:],

@@ -47,7 +47,7 @@ def parts(result: Result) -> Iterator[Opening | Section]:
         axes.vlines(x, front[f"low.{up}"], front[f"high.{up}"], color="C0", alpha=0.3)
         axes.scatter(x, y, s=18, color="C0", zorder=3, label="front, with 95% intervals")
         axes.scatter(x[chosen], y[chosen], label="compromise", **surfaces.STAR)
-        axes.margins(0.25)
+        axes.margins(0.08)
         axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
         if f"y.{across}" in trials and f"y.{up}" in trials:
             axes.scatter(

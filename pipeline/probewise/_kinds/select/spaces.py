@@ -1,5 +1,6 @@
 """From the keys of a select study to its space: a list or a box, its rules and its starts."""
 
+import contextlib
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -105,7 +106,9 @@ def _listed(keys: SelectProblem, rules: Rules, budget: int | None, sources: Sour
     size, grid = len(alternatives), None
     too_long = size > MOST_KRIGED or (budget or 0) > (most_trials(size) or np.inf)
     if too_long and is_grid(keys.alternatives) and np.ndim(keys.noise_sd) == 0:
-        grid = rules.confining(grid_bounds(keys.alternatives), [alternatives.point(0)])
+        # A grid that is no box, as with the labels 1 and "1", is still a list.
+        with contextlib.suppress(InputError):
+            grid = rules.confining(grid_bounds(keys.alternatives), [alternatives.point(0)])
     return Stated(alternatives, columns, grid)
 
 

@@ -127,7 +127,7 @@ class Answer:
         outcomes, (estimate, low, high) = self.setup.outcomes, self._figure
         count = int(self._counts(self._selected[:1])[0])
         own = f"{count:,} of the trials and its neighbours" if count else "its neighbours alone"
-        sentence = f"Choose {point(x)}: its {outcomes.measure} is estimated at "
+        sentence = f"Choose {point(x)}: its {wording.quantity(outcomes)} is estimated at "
         sentence += f"{with_interval(estimate, low, high)}, from {own}."
         if outcomes.target is not None:
             missed = "" if low <= outcomes.target <= high else ", which it does not reach"
@@ -136,6 +136,9 @@ class Answer:
         if not self.search.aim.largest_mean:
             return details
         details["gain"], details["expected_opportunity_cost"] = self._gain(), None
+        details["sentence"] += wording.gain_in_words(details["gain"]) * bool(
+            self.search.options.starts
+        )
         if isinstance(self.search, ListSearch) and self.search.aim.plain:
             shortfall = self._draws.max(axis=1) - self._draws[:, 0]
             details["probability_best"] = float(np.mean(shortfall == 0.0))
@@ -155,6 +158,8 @@ class Answer:
     def _gain(self) -> dict[str, Any] | None:
         """Over the start, or else the runner-up of a list or the middle of a box."""
         search, draws = self.search, self._draws
+        if not self._judged:
+            return None
         if (baseline := search.baseline()) is None:
             if draws.shape[1] == 1 or search.aim.constraints:
                 return None
@@ -183,7 +188,7 @@ class Answer:
                 spreads = np.maximum(mean + np.sqrt(variance) * normals, 0.0)
             values = sign * aim.utility(self._compared[:1], sign * values[None], spreads[None])[0]
         low, estimate, high = np.nanquantile(values, [_ENDS[0], 0.5, _ENDS[1]]).tolist()
-        return estimate, low, high
+        return (estimate, low, high) if self._judged else (estimate, np.nan, np.nan)
 
     @cached_property
     def _compared(self) -> Floats:
@@ -201,7 +206,9 @@ class Answer:
         """True means, with larger as better: a row per draw."""
         search, rng = self.search, self.search.generator(Stream.EVALUATION, 0, address)
         if self._fitted:
-            return averaging.draws(search.record.belief, points, rng)
+            return averaging.draws(
+                search.record.belief, points, rng, self.binary and self.setup.noise_variance is None
+            )
         assert isinstance(search, ListSearch)
         rows = search.domain.index(points)
         return averaging.normal_draws(
@@ -226,6 +233,12 @@ class Answer:
             return self.chosen[None]
         points = search.shortlist(4 * best, neighbours=False)
         return points[search.appraisal.chance(points) >= SURE][:best]
+
+    @property
+    def _judged(self) -> bool:
+        """Whether there is enough for an interval: one or two results show nothing of the noise."""
+        belief = self.search.record.belief
+        return belief.observations > 2 or not np.isnan(belief.samples.known_noise).any()
 
     @property
     def _fitted(self) -> bool:

@@ -43,7 +43,9 @@ class Confirmed(Finishing):
 
     def listed(self) -> Floats:
         points, baseline = self.search.shortlist(_SHORTLIST, False), self.search.search.baseline()
-        return np.vstack([points, baseline[0]]) if baseline and len(points) else points
+        return (
+            np.vstack([points[:1], baseline[0], points[1:]]) if baseline and len(points) else points
+        )
 
     def take(self, results: Rows) -> None:
         self._places += results["alternative"].tolist()
@@ -152,16 +154,18 @@ class Confirmed(Finishing):
             return details | {"sentence": sentence} | ({"feasible": False} if constraints else {})
         figures, count = self._figures(confirmation, chosen), len(confirmation.results(chosen))
         sentence = (
-            f"Choose {point(designs[chosen])}: its mean is estimated at "
-            f"{with_interval(*figures[0].tolist())}, from {count:,} fresh trials."
+            f"Choose {point(designs[chosen])}: its {wording.quantity(self.setup.outcomes)} is "
+            f"estimated at {with_interval(*figures[0].tolist())}, from {count:,} fresh trials."
         )
+        gain = self._gain(confirmation, chosen)
+        sentence += wording.gain_in_words(gain) * bool(self.setup.starts)
         if constraints:
             sentence += wording.limits_in_words(constraints, figures[1:], chances[chosen])
             details |= {"feasible": True, "probability_feasible": float(chances[chosen])}
         if failures := len(confirmation.values[chosen]) - count:
             details["warnings"].append(f"{failures:,} further trials of the choice failed.")
         details |= {"interval": figures[0, 1:].tolist(), "count": count, "sentence": sentence}
-        return details | {"gain": self._gain(confirmation, chosen)}
+        return details | {"gain": gain}
 
     def _gain(self, confirmation: Confirmation, chosen: int) -> dict[str, Any] | None:
         if (rival := self._baseline) < 0 or (baseline := self.search.search.baseline()) is None:

@@ -64,7 +64,7 @@ class Finishing(Learner):
                     replace(request, counts=np.array([searching]), pending=earlier)
                 )
                 # A search that has run out of designs hands over early.
-                if len(trials) or len(earlier) or request.fixed or self.setup.stop is None:
+                if len(trials) or len(earlier) or request.fixed:
                     return self._uniform(trials, first)
         elif request.fixed:
             return self._uniform(self.search.propose(replace(request, pending=earlier)), first)

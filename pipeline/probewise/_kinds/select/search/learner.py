@@ -114,9 +114,12 @@ class SearchLearner(Learner):
         streams = np.nan_to_num(request.pending.columns.get("replication", np.zeros(len(pending))))
         trial = int(request.next_trial[0])
         end = trial + (0 if search.stop_reason() else int(request.counts[0]))
+        last = trial + (2**62 if request.remaining is None else int(request.remaining[0]))
         while trial < end and not search.exhausted(pending):
             rng = self.cohort.generator(Stream.POLICY, trial)
-            point = search.next_point(pending, rng, hurried=time.monotonic() > deadline)
+            point = search.to_confirm(pending, last - trial, self.setup.budget or 0)
+            if point is None:
+                point = search.next_point(pending, rng, hurried=time.monotonic() > deadline)
             row = self.encoding.trials(point[None])
             (point,), each = self.encoding.coordinates(row), search.replications
             own = (pending == point).all(axis=1)

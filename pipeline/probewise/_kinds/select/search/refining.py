@@ -55,7 +55,7 @@ class RefiningLearner(SearchLearner):
                     self.encoding.trials(points), first + exploring, self.stages.local.step
                 )
             )
-        return Rows.concat(parts)
+        return Rows.concat(parts) if any(map(len, parts)) else Rows()
 
     def update(self, observations: Rows) -> None:
         steps = np.nan_to_num(observations.columns.get("step", np.zeros(len(observations))))

@@ -63,7 +63,8 @@ def sections(result: Result) -> Iterator[Section]:
     summary, on_box = result.summary, "surface" in result.tables
     if not on_box and "alternatives" not in result.tables:
         return
-    goal = goal_of(result.study["problem"])
+    problem = result.study["problem"]
+    goal = goal_of(problem)
     sign = 0.0 if goal == "target" else sign_of(goal)
     for label in list(summary["policies"])[:_MOST_POLICIES]:
         surface = surfaces.columns_of(result.table("surface" if on_box else "alternatives", label))
@@ -76,9 +77,10 @@ def sections(result: Result) -> Iterator[Section]:
             yield _confirmation(
                 surfaces.columns_of(result.table("shortlist", label)), choice, suffix
             )
-        yield from _surface(surface, trials, sign, on_box, suffix)
+        about = f" for {next(iter(problem['objectives']))}" if "objectives" in problem else ""
+        yield from _surface(surface, trials, sign, on_box, about + suffix)
         if on_box and summary["repeats"] == 1 and len(trials.get("value", ())):
-            yield _trials(trials, choice, sign, result.study["problem"].get("target"), suffix)
+            yield _trials(trials, choice, sign, problem.get("target"), suffix)
         if "bandwidths" in result.tables and len(weights := result.table("bandwidths", label)):
             yield _bandwidths(surfaces.columns_of(weights), surface, sign, suffix)
 
@@ -93,7 +95,7 @@ def _confirmation(shortlist: surfaces.Columns, choice: dict[str, Any], suffix: s
         + f". The last {stages['confirm']:,} ran these designs on new random numbers. The search's "
         "favourite comes first, and stands unless another is clearly better."
     )
-    rows = []
+    rows, marks = [], {"chosen": "chosen", "baseline": (choice.get("gain") or {}).get("over", "")}
     for row, count in enumerate(shortlist["count"].tolist()):
         figure = (float(shortlist[name][row]) for name in ("estimate", "low", "high"))
         rows.append(
@@ -107,7 +109,7 @@ def _confirmation(shortlist: surfaces.Columns, choice: dict[str, Any], suffix: s
             rows[-1]["chance of being feasible"] = chance_in_words(
                 shortlist["probability_feasible"][row]
             )
-        rows[-1][""] = ", ".join(name for name in ("chosen", "baseline") if shortlist[name][row])
+        rows[-1][""] = ", ".join(text for name, text in marks.items() if shortlist[name][row])
     return Section(f"How the choice was confirmed{suffix}", [text], table=rows)
 
 
@@ -146,7 +148,9 @@ def _trials(
     """On a list, the report of the alternatives says this."""
     merit = sign * trials["value"] if target is None else -np.abs(trials["value"] - target)
     order = np.argsort(-merit, kind="stable")[:_MOST_TRIALS].tolist()
-    outputs = [name for name in trials if name[:2] == "y."][:5] or ["value"]
+    outputs = [name for name in trials if name[:2] == "y." and np.isfinite(trials[name]).all()][:5]
+    if not any((trials[name] == trials["value"]).all() for name in outputs):
+        outputs.insert(0, "value")
     rows = [
         {
             "trial": int(trials["trial"][row]),

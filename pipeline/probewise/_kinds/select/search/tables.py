@@ -7,7 +7,6 @@ import numpy as np
 from probewise._core.rows import Rows
 from probewise._problem.bounds import Bounds
 from probewise._problem.statement import Statement
-from probewise_algorithms.acquisition.appraisal import DOUBT
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.models.listed import KernelState
 from probewise_algorithms.search.guided import GuidedSearch
@@ -36,7 +35,12 @@ def constrained(setup: Statement, search: GuidedSearch, points: Floats, axis: in
         search.record.beliefs[search.aim.objectives + axis],
     )
     mean, variance = belief.model.predict(points)
-    reach = Z95 * DOUBT * constraint.sign * np.sqrt(variance)
+    reach = (
+        Z95
+        * search.appraisal.doubts[search.aim.objectives + axis]
+        * constraint.sign
+        * np.sqrt(variance)
+    )
     slacks = belief.warp.undone(np.array([mean, mean - reach, mean + reach]))
     return np.clip(
         constraint.limit + constraint.sign * slacks, constraint.shape.low, constraint.shape.high

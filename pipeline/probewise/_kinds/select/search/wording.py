@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from probewise._problem.outcomes import Constraint
+from probewise._problem.outcomes import Constraint, Outcomes
 from probewise._report.words import point, with_interval
 from probewise_algorithms.acquisition.appraisal import SURE
 from probewise_algorithms.arrays import Floats
@@ -36,6 +36,19 @@ def model_warnings(belief: KrigingBelief) -> list[str]:
         "as the model expected, so its intervals may be too narrow. The output may jump, or be "
         "much noisier in some places than in others. Repeat the designs that matter to you."
     ]
+
+
+def quantity(outcomes: Outcomes) -> str:
+    """What is optimised: "mean profit"."""
+    named = outcomes.objective is not None and outcomes.measure == "mean"
+    return f"mean {outcomes.objective}" if named else outcomes.measure
+
+
+def gain_in_words(gain: dict[str, Any] | None) -> str:
+    """A sentence, if there is a gain to state."""
+    if gain is None or not gain["value"]:
+        return ""
+    return f" Its gain is {with_interval(gain['value'], *gain['interval'])} over {gain['over']}."
 
 
 def limits_in_words(constraints: Sequence[Constraint], figures: Floats, chance: float) -> str:
