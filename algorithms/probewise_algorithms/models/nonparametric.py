@@ -2,8 +2,7 @@
 
 Barut and Powell (2013), sections 3, 4.2 and 7. The paper takes an estimator's bias to be its gap
 from the sample mean, which an unmeasured point lacks. There the narrowest estimator with data
-stands in, and its own squared bias grows with the distance to the nearest measurement, up to the
-variance of the sample means: a wide gap is as unknown as the function itself.
+stands in, and its own squared bias grows with the distance to the nearest measurement.
 """
 
 from copy import copy
@@ -21,9 +20,9 @@ from probewise_algorithms.space.distances import squared_distances
 _BASE = 1e-6
 # Of a slope, in variances of the sample means per squared range.
 _SLOPE_VARIANCE = 10.0
-# How far a measurement tells about other points, in narrowest bandwidths per variable. Trials
-# can fill a line but not a plane, where a short reach would leave none to refine the best.
-_FADING = 4.0
+# Of the stand-in's squared bias: its growth, in the same unit, and on a line the distance over
+# which it levels off, in narrowest bandwidths.
+_DRIFT, _FADING = 2.0, 4.0
 
 
 def default_bandwidths(inputs: int, weighting: Literal["mse", "exp"]) -> Floats:
@@ -107,13 +106,10 @@ class KernelBelief:
         fits, squared = self._fit(self._points, unit)
         informed, estimates, variances = fits[0], fits[1][..., 0], fits[3][..., 0, 0]
         narrowest = np.take_along_axis(estimates, informed.argmax(axis=1)[:, None], axis=1)
-        fading = _FADING * len(self._categorical) * self.bandwidths[1]
-        gaps = squared.min(axis=1, keepdims=True) / fading**2
-        drift = max(spread / unit**2, 1.0) * -np.expm1(-gaps)
-        bias = informed * ((estimates - narrowest) ** 2 + drift)
+        drift, shared = self._stand_in_error(squared.min(axis=1), max(spread / unit**2, 1.0))
+        bias = informed * ((estimates - narrowest) ** 2 + drift[:, None])
         weights = informed / (variances + bias)
-        # Proposition 1 takes the estimators' errors as independent, but all share the stand-in's.
-        variance = unit**2 * (1 / weights.sum(axis=1) + drift[:, 0])
+        variance = unit**2 * (1 / weights.sum(axis=1) + shared)
         shares = np.empty(0)
         if self._weighting == "exp":
             shares = self._exponential_shares(unit)
@@ -144,6 +140,17 @@ class KernelBelief:
             estimate.shares,
         )
         return log_envelope_gain(lines[:, 0].T, lines[:, 1].T) + np.log(unit)
+
+    def _stand_in_error(self, squared_gaps: Floats, spread: float) -> tuple[Floats, Floats]:
+        """Its squared bias, and the part that averaging the estimators does not reduce.
+
+        On a line, a wide gap is as unknown as the function itself, or the search would stall on
+        a lesser peak. Trials cannot fill a plane, and trying to would leave none for the best.
+        """
+        if len(self._categorical) > 1:
+            return _DRIFT * spread * squared_gaps, np.zeros(len(squared_gaps))
+        bias = spread * -np.expm1(-squared_gaps / (_FADING * self.bandwidths[1]) ** 2)
+        return bias, bias
 
     def _means(self) -> Floats:
         return self._sums[self._counts > 0] / self._counts[self._counts > 0]
