@@ -13,7 +13,7 @@ import numpy as np
 
 from probewise_algorithms.arrays import Floats, Map
 from probewise_algorithms.blending.belief import Belief
-from probewise_algorithms.blending.improvement import POINTS, Outlook, outlook
+from probewise_algorithms.blending.improvement import POINTS, ScoredBlend, score_blend
 from probewise_algorithms.blending.problem import BlendingProblem, Decision
 from probewise_algorithms.blending.quantiser import Quantiser, normal_quantiser
 from probewise_algorithms.blending.region import UnboundedError
@@ -45,7 +45,7 @@ class Ascent:
 
     def _search(
         self, climber: "_Climber", stretch: float, rng: np.random.Generator, map: Map
-    ) -> Outlook:
+    ) -> ScoredBlend:
         coarse, fine = (
             Quantiser(stretch * quantiser.points, quantiser.masses)
             for quantiser in (
@@ -75,7 +75,7 @@ class _Climber:
         used = (np.minimum(plan - region.lower, region.upper - plan) > 1e-6).sum()
         return 4 if used > 100 else min(24, 2 * len(plan) + 2)
 
-    def starts(self, count: int, stretch: float, rng: np.random.Generator) -> list[Outlook]:
+    def starts(self, count: int, stretch: float, rng: np.random.Generator) -> list[ScoredBlend]:
         """The blends of (A5) and (17), then those that best tell the plan from a rival.
 
         A rival is the plan that is best under a draw of the coefficients.
@@ -92,16 +92,16 @@ class _Climber:
             direction = rival - plan if differs else rng.standard_normal(len(plan))
             blend = self.sphere.toward(direction)
             blends.append(self.sphere.about(direction) if blend is None else blend)
-        return [Outlook(blend, -np.inf, plan[None]) for blend in blends[:count]]
+        return [ScoredBlend(blend, -np.inf, plan[None]) for blend in blends[:count]]
 
     def climb_each(
-        self, quantiser: Quantiser, tolerance: float, starts: list[Outlook]
-    ) -> list[Outlook]:
+        self, quantiser: Quantiser, tolerance: float, starts: list[ScoredBlend]
+    ) -> list[ScoredBlend]:
         return [self._climb(quantiser, tolerance, start) for start in starts]
 
-    def _climb(self, quantiser: Quantiser, tolerance: float, start: Outlook) -> Outlook:
+    def _climb(self, quantiser: Quantiser, tolerance: float, start: ScoredBlend) -> ScoredBlend:
         """Alternates until a round adds less than `tolerance` of the improvement."""
-        evaluate = partial(outlook, self.problem, self.belief, self.current)
+        evaluate = partial(score_blend, self.problem, self.belief, self.current)
         here = evaluate(start.blend, quantiser, start.plans)
         for _ in range(_MOST_ROUNDS):
             if not self.problem.resolution(self.belief) < here.improvement < np.inf:
@@ -113,7 +113,7 @@ class _Climber:
                 break
         return here
 
-    def _best_blend(self, here: Outlook, quantiser: Quantiser) -> Floats:
+    def _best_blend(self, here: ScoredBlend, quantiser: Quantiser) -> Floats:
         """Climbs (21) over the blend with the plans held."""
         blend, risk = here.blend, self.problem.risk
         variances = self.belief.sd(here.plans) ** 2
@@ -130,9 +130,9 @@ class _Climber:
         return blend
 
 
-def _best_distinct(outlooks: list[Outlook], count: int) -> list[Outlook]:
-    kept: list[Outlook] = []
-    for found in sorted(outlooks, key=lambda o: -o.improvement):
+def _best_distinct(blends: list[ScoredBlend], count: int) -> list[ScoredBlend]:
+    kept: list[ScoredBlend] = []
+    for found in sorted(blends, key=lambda o: -o.improvement):
         if all(abs(found.blend @ other.blend) < 0.95 for other in kept):
             kept.append(found)
     return kept[:count]

@@ -17,7 +17,7 @@ _BLENDS_PER_TASK = 10
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ScoredBlend:
     """A blend, its expected improvement, and the plan x_i for each outcome t_i: (N, n)."""
 
     blend: Floats
@@ -25,14 +25,14 @@ class Outlook:
     plans: Floats
 
 
-def outlook(
+def score_blend(
     problem: BlendingProblem,
     belief: Belief,
     current: Decision,
     blend: Floats,
     quantiser: Quantiser,
     near: Floats | None = None,
-) -> Outlook:
+) -> ScoredBlend:
     """Evaluates (20), which by Lemma 5 never overstates the improvement.
 
     It is infinite if some outcome would leave the plan unbounded: no blend is worth more.
@@ -43,11 +43,11 @@ def outlook(
     try:
         plans = problem.plans(means, narrowed.factor, hints)
     except UnboundedError:
-        return Outlook(blend, np.inf, hints)
+        return ScoredBlend(blend, np.inf, hints)
     # Differences from the current plan keep their digits when the value itself is huge.
     gains = problem.costs(means) / problem.units * (plans - current.plan)
     safety = problem.risk * (current.sd - narrowed.sd(plans))
-    return Outlook(blend, float(quantiser.masses @ (gains.sum(axis=1) + safety)), plans)
+    return ScoredBlend(blend, float(quantiser.masses @ (gains.sum(axis=1) + safety)), plans)
 
 
 def expected_improvements(
@@ -63,5 +63,7 @@ def _improvements(
     problem: BlendingProblem, belief: Belief, current: Decision, points: int, blends: Floats
 ) -> Floats:
     quantiser = normal_quantiser(points)
-    found = [outlook(problem, belief, current, blend, quantiser).improvement for blend in blends]
+    found = [
+        score_blend(problem, belief, current, blend, quantiser).improvement for blend in blends
+    ]
     return np.maximum(found, 0.0)

@@ -71,7 +71,7 @@ class FinitePosterior(Posterior):
             columns.append(values[order][_invert(np.ascontiguousarray(weights[:, order]), levels)])
         return np.stack(columns, axis=-1)
 
-    def doubt(self, belief: Floats) -> str | None:
+    def warning(self, belief: Floats) -> str | None:
         weights = self.weights(belief[None])[0]
         for name, values in zip(self.family.names, self.candidates.T, strict=True):
             distinct = np.unique(values)

@@ -46,7 +46,7 @@ class Posterior(Protocol):
     def summary(self, belief: Floats) -> Floats:
         """The 2.5%, 50% and 97.5% points of each parameter, (lanes, 3, p)."""
 
-    def doubt(self, belief: Floats) -> str | None:
+    def warning(self, belief: Floats) -> str | None:
         """What in one lane's belief, (size,), suggests that the model is wrong."""
         return None
 

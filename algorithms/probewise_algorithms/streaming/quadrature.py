@@ -47,7 +47,7 @@ class Quadrature:
     def gradient(self, x: Floats, spacing: Floats) -> Floats:
         """(lanes, d)."""
         objective, family, theta, nodes = self.objective, self.family, self.theta, self.nodes
-        if family.dependent and (family.moving_support or not self.jagged):
+        if family.dependent and (family.moving_support or not self.mean_has_jumps):
             return nodes.mean(common_levels(objective, family, x, theta, nodes.xi, spacing))
         xi = family.quantile(nodes.xi, x, theta)
         if not family.dependent:
@@ -61,7 +61,7 @@ class Quadrature:
         )
 
     @property
-    def jagged(self) -> bool:
+    def mean_has_jumps(self) -> bool:
         """Whether the mean jumps with x, as counts at fixed levels do. The gradient is sound."""
         return self.family.dependent and self.family.discrete
 
@@ -70,7 +70,7 @@ class Quadrature:
 
         Given a `finer` rule, a linear term makes this one's gradient at x equal to that one's.
         """
-        if x.shape[1] == 1 or self.jagged:
+        if x.shape[1] == 1 or self.mean_has_jumps:
             return x
         own = self.gradient(x, spacing)
         slopes = own if finer is None else finer.gradient(x, spacing)

@@ -9,7 +9,7 @@ from probewise_algorithms.arrays import Floats
 from probewise_algorithms.streaming.box import Box
 from probewise_algorithms.streaming.steps import Clock, StepRule
 
-# Steps that heed only the gradient's sign: enough to shrink a step a million times.
+# Steps that use only the gradient's sign: enough to shrink a step a million times.
 _SIGN_STEPS = 30
 
 

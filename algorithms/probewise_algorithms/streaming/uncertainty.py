@@ -52,7 +52,7 @@ def movement(
     best, resolution = _solve(problems, x.repeat(len(theta), axis=0), width)
     low, median, high = _middle(best, weights)
     common = np.tile(median, (len(theta), 1))
-    if problems.jagged:
+    if problems.mean_has_jumps:
         # The trapezium rule, as the slope at each scenario's own solution is zero.
         spread = np.broadcast_to(np.maximum(high - low, 1e-6 * objective.box.width), best.shape)
         losses = (problems.gradient(common, spread / 4) * (common - best)).sum(axis=1) / 2

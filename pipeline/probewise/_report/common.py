@@ -10,6 +10,17 @@ from probewise._report.parts import Section, panels, shortened
 from probewise._result import Result
 
 _MOST_PANELS = 9
+_MEANINGS = {
+    "estimate": "what the choice of the moment was thought to give. It can worsen while the choice "
+    "improves, as early luck wears off, so look for it to settle",
+    "opportunity_cost": "how far the choice falls short of the true best; 0 is perfect",
+    "pcs": "how often the choice is the true best",
+    "regret": "what was lost against always choosing the best; lower is better",
+    "reward": "the mean result per step so far",
+    "gain": "the mean lead per step over the arm that was best before play; higher is better",
+    "guaranteed_value": "the estimate, made worse by `risk` standard deviations",
+    "tolerance_shown": "the most by which the choice may still trail the best",
+}
 
 
 def comparison(result: Result) -> Iterator[Section]:
@@ -48,7 +59,10 @@ def progress(result: Result, drawn: set[str]) -> Iterator[Section]:
         names = [shortened(label, 30) for label in lines]
         figure.legend(lines.values(), names, loc="outside lower center", ncols=min(len(lines), 4))
     text = ["Bands are two standard errors of the mean."] * (result.summary["repeats"] > 1)
-    yield Section("Progress", text, figure)
+    explained = [
+        f"{words.title(m).capitalize()}: {_MEANINGS[m]}." for m in metrics if m in _MEANINGS
+    ]
+    yield Section("Progress", [*explained, *text], figure)
 
 
 def revisions(result: Result) -> Iterator[Section]:

@@ -15,7 +15,7 @@ from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.bandits.arma import persistence
 from probewise_algorithms.bandits.intervals import within_sight
 
-# After n failures in a row an arm rests 2^(n - 1) - 1 steps, until n reaches this.
+# After n failures in a row an arm is left out for 2^(n - 1) - 1 steps, up to this n.
 _LONGEST_STREAK = 7
 # With fewer rewards than this, a fitted arm's deviation means nothing.
 _FEWEST_FOR_INTERVAL = 4
@@ -36,7 +36,7 @@ class BanditLearner(Learner):
         self._now = 0
         self._rewards_seen = np.tile(np.isfinite(setup.history).sum(axis=0), (shape[0], 1))
         self._failures = np.zeros(shape, dtype=np.int64)
-        self._rests_until = np.zeros(shape, dtype=np.int64)
+        self._paused_until = np.zeros(shape, dtype=np.int64)
 
     def propose(self, request: Request) -> Rows:
         first, count = int(request.next_trial[0]), int(request.counts[0])
@@ -68,7 +68,7 @@ class BanditLearner(Learner):
             for lane, step, arm, worked in zip(lanes, steps, arms, ok, strict=True):
                 streak = 0 if worked else min(self._failures[lane, arm] + 1, _LONGEST_STREAK)
                 self._failures[lane, arm] = streak
-                self._rests_until[lane, arm] = step + 2**streak // 2
+                self._paused_until[lane, arm] = step + 2**streak // 2
 
     def recommend(self) -> list[Recommendation]:
         arms = self._choose(self._player, self._now, self._rewards_seen)
@@ -101,18 +101,18 @@ class BanditLearner(Learner):
 
     def _choose(self, player: Player, step: int, expected: Ints) -> Ints:
         """`expected` counts each arm's rewards, those still pending included."""
-        awake = self._rests_until <= step
-        awake |= ~awake.any(axis=1, keepdims=True)
-        is_open = awake if self._setup.known else awake & (self._rewards_seen > 0)
+        available = self._paused_until <= step
+        available |= ~available.any(axis=1, keepdims=True)
+        is_open = available if self._setup.known else available & (self._rewards_seen > 0)
         # One arm at a time: a fit needs rewards at neighbouring steps.
-        due = awake & (expected < self._player.least_rewards(step))
-        is_due, is_blind = due.any(axis=1), ~is_open.any(axis=1)
+        due = available & (expected < self._player.least_rewards(step))
+        is_due, none_open = due.any(axis=1), ~is_open.any(axis=1)
         if is_due.all():
             return due.argmax(axis=1)
         arms = np.where(is_due, due.argmax(axis=1), player.choose(step, is_open))
-        if is_blind.any():
-            least_tried = np.where(awake, expected, np.inf).argmin(axis=1)
-            arms = np.where(is_blind & ~is_due, least_tried, arms)
+        if none_open.any():
+            least_tried = np.where(available, expected, np.inf).argmin(axis=1)
+            arms = np.where(none_open & ~is_due, least_tried, arms)
         return arms
 
     def _interval(self, lane: int, arm: int, forecast: float, sd: float) -> tuple[float, float]:

@@ -124,8 +124,8 @@ def warnings(path: Path, state: State, gaps: int, unfinished: Mapping[str, str])
         lines.append(f"{len(unfinished) - _MOST_NAMED:,} more files were not read.")
     if gaps:
         lines.append(f"{gaps:,} of the rows had no value and were left out.")
-    if doubt := path.posterior.doubt(state.belief[0]):
-        lines.append(doubt)
+    if warning := path.posterior.warning(state.belief[0]):
+        lines.append(warning)
     if path.posterior.family.dependent and (stalled := path.stalled()):
         lines.append(
             f"More rows are not narrowing {_listed(stalled)}. Data from one decision may be unable "

@@ -23,7 +23,7 @@ from probewise_algorithms.streams import Stream
 
 
 class StreamLearner(Learner):
-    """Only a built-in problem has several lanes. `most_used` caps the rows heeded per stage."""
+    """Only a built-in problem has several lanes. `most_used` caps the rows used per stage."""
 
     def __init__(
         self, setup: StreamSetup, descent: Descent, cohort: Cohort, most_used: int | None = None

@@ -63,7 +63,7 @@ class BayesianSgd(Keys):
     """A number; `{ scale, offset, power }` for scale / (t + offset)^power; a list with one per
     stage, the last repeated; or from Python `a(t, j)`. Default: it finds its own scale."""
     rows: Count | None = None
-    """Heeds only so many rows of each batch, to compare batch sizes on the same data."""
+    """Uses only so many rows of each batch, to compare batch sizes on the same data."""
 
     _descent: ClassVar[type[Descent]] = bayesian_sgd.BayesianSGD
 
