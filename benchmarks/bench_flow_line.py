@@ -20,21 +20,22 @@ def measure():
 
 
 def guaranteed():
-    with (
-        largest_process() as peak,
-        finished(EXAMPLE / "flow-line-guaranteed.toml", engine="ray") as result,
-    ):
-        choice = result.recommendation
-    assert choice["stop_reason"] == "guarantee"
+    choices = []
+    with largest_process() as peak:
+        for seed in range(1, 6):
+            study, overrides = EXAMPLE / "flow-line-guaranteed.toml", {"seed": seed}
+            with finished(study, engine="ray", overrides=overrides) as result:
+                choices.append(result.recommendation)
+    assert all(choice["stop_reason"] == "guarantee" for choice in choices)
+    millions = [choice["observations"] / 1e6 for choice in choices]
     yield Figure(
-        "flow line, 95% guarantee: millions of replications",
-        choice["observations"] / 1e6,
-        at_most=3,
-        note="independent replications; PyPRS publishes 6.17",
+        "flow line, 95% guarantee: millions of replications, mean of 5 runs",
+        sum(millions) / len(millions),
+        at_most=1.5,
+        note=f"{min(millions):.2f} to {max(millions):.2f}; PyPRS publishes 6.17",
     )
-    yield Figure(
-        "flow line, 95% guarantee: behind the best", shortfall(choice["x"]), at_most=TOLERANCE
-    )
+    behind = max(shortfall(choice["x"]) for choice in choices)
+    yield Figure("flow line, 95% guarantee: most behind the best", behind, at_most=TOLERANCE)
     yield Figure("flow line, 95% guarantee: GB in the largest process", peak[0] / 1e9, at_most=1)
 
 

@@ -1,13 +1,14 @@
 """How often a 95% guarantee is right where that is hardest, and what it costs.
 
 Every rival is exactly one tolerance behind, so only the best counts as right. Standard deviations
-run from 1 to 3 tolerances, and the best is the noisiest. The policy is the default.
+run from 1 to 3 tolerances, and the best is the noisiest. The policy is the default. Other
+shapes of output are in calibration_selection.py.
 """
 
 import numpy as np
 from harness import Figure, finished, main
 
-REPEATS = 1000
+REPEATS = 300
 
 
 def measure():
@@ -18,17 +19,10 @@ def measure():
             problem = {"builtin": "normal", "parameters": parameters}
             name = f"{size} alternatives, {'common' if common else 'independent'} numbers"
             yield correct(name, problem | {"common_random_numbers": common}, at_least=0.95)
-    # Outside the proof's assumptions.
-    rng = np.random.default_rng(0)
-    yield correct("10 alternatives, exponential outputs", skewed(rng.exponential(size=2000), 10))
-    heavy = skewed(rng.lognormal(size=2000), 100)
-    yield correct("100 alternatives, lognormal outputs", heavy)
-    yield correct(
-        "the same, first_stage = 30", heavy, policy={"name": "screening", "first_stage": 30}
-    )
-    for size in 2, 10:
-        coins = {"builtin": "bernoulli", "parameters": {"means": [0.01] * (size - 1) + [0.06]}}
-        yield correct(f"{size} alternatives, rare 0/1 outputs", coins, tolerance=0.05)
+            declared = problem | {"common_random_numbers": common, "distribution": "normal"}
+            yield correct(f"{name}, declared normal", declared, at_least=0.95)
+    heavy = skewed(np.random.default_rng(0).lognormal(size=2000), 100)
+    yield correct("100 alternatives, lognormal outputs", heavy, at_least=0.95)
 
 
 def skewed(noise, size):
@@ -37,15 +31,14 @@ def skewed(noise, size):
     return {"table": {"design": np.repeat(np.arange(size), len(noise)), "value": outputs.ravel()}}
 
 
-def correct(name, problem, at_least=None, tolerance=1, policy="auto"):
+def correct(name, problem, at_least):
     study = {
         "kind": "select",
         "repeats": REPEATS,
         "batch": 100_000,
         "observations": False,
         "problem": problem | {"goal": "maximize"},
-        "policy": policy,
-        "stop": {"confidence": 0.95, "tolerance": tolerance},
+        "stop": {"confidence": 0.95, "tolerance": 1},
     }
     with finished(study) as result:
         (metrics,) = (found["metrics"] for found in result.summary["policies"].values())

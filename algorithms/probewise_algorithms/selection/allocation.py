@@ -37,13 +37,14 @@ def allocate(
     first_stage: int | Ints,
     rule: Rule,
     keys: Keys,
+    allowed: Bools | bool = True,
 ) -> tuple[Ints, Ints, Ints]:
     """The lane, alternative and replication number of each new trial, in lane order.
 
     Every alternative gets `first_stage` trials, which may differ by lane, before the rule has a
     say, and a lane goes on in equal shares while some alternative has too few results to judge.
     """
-    planned, available = belief.count + pending, belief.available
+    planned, available = belief.count + pending, belief.available & allowed
     before = planned.copy()
     known = belief.noise_variance is not None
     stages = np.full(len(wanted), first_stage)

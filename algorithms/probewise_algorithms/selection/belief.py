@@ -27,7 +27,8 @@ class IndependentBelief:
     peak: Floats
     trough: Floats
     failures: Ints
-    # One per alternative, or None when it has to be estimated.
+    # One per alternative, or None when it has to be estimated. Where each result has its own, it
+    # is (lanes, alternatives), and their harmonic mean.
     noise_variance: Floats | None
     retries: int
     shape: Shape
@@ -48,8 +49,24 @@ class IndependentBelief:
         moments = count, mean, scatter, cubes, fourths, peak, -peak, failures
         return cls(*moments, noise_variance, retries, shape)
 
-    def observe(self, lanes: Ints, alternatives: Ints, values: Floats) -> None:
+    @property
+    def weighs_results(self) -> bool:
+        """Whether each result comes with its own standard error."""
+        return self.noise_variance is not None and self.noise_variance.ndim == 2
+
+    def observe(
+        self, lanes: Ints, alternatives: Ints, values: Floats, errors: Floats | None = None
+    ) -> None:
         """Takes in observations, in order. NaN is a failure."""
+        if errors is not None:
+            assert self.noise_variance is not None
+            cells, ok = (lanes, alternatives), ~np.isnan(values)
+            np.add.at(self.failures, cells, ~ok)
+            np.fmax.at(self.peak, cells, values)
+            np.fmin.at(self.trough, cells, values)
+            weighted = self.count, self.mean, self.scatter, self.noise_variance
+            _observe_weighted(*weighted, lanes[ok], alternatives[ok], values[ok], errors[ok] ** 2)
+            return
         moments = self.count, self.mean, self.scatter, self.cubes, self.fourths
         _observe(*moments, self.peak, self.trough, self.failures, lanes, alternatives, values)
 
@@ -66,7 +83,8 @@ class IndependentBelief:
     def lane(self, lane: int) -> "IndependentBelief":
         """One lane, as a belief that shares its arrays with this one."""
         names = "count", "mean", "scatter", "cubes", "fourths", "peak", "trough", "failures"
-        return replace(self, **{name: getattr(self, name)[lane : lane + 1] for name in names})
+        own = [*names, *["noise_variance"] * self.weighs_results]
+        return replace(self, **{name: getattr(self, name)[lane : lane + 1] for name in own})
 
     @property
     def variance(self) -> Floats:
@@ -78,7 +96,7 @@ class IndependentBelief:
         """
         if self.noise_variance is None:
             return _floored(_sample_variance(self.count, self.scatter), self.count, self)
-        known = np.tile(self.noise_variance, (len(self.count), 1))
+        known = np.broadcast_to(self.noise_variance, self.count.shape).copy()
         return _floored(known, self.count * 10**6, self)
 
     def trusted(self, first_stage: int) -> Bools:
@@ -87,6 +105,8 @@ class IndependentBelief:
         Enough is the first stage, or half the largest count if that is fewer.
         """
         count = np.where(self.available, self.count, 0)
+        if self.weighs_results:
+            return count > 0
         return count >= np.clip((count.max(axis=1, keepdims=True) + 1) // 2, 1, first_stage)
 
     def choice(self, first_stage: int = 1) -> Ints:
@@ -127,6 +147,32 @@ def _observe(
         mean[cell] += shift
         scatter[cell] += surprise * (value - mean[cell])
         peak[cell], trough[cell] = max(peak[cell], value), min(trough[cell], value)
+
+
+@njit(cache=True)
+def _observe_weighted(
+    count: Ints,
+    mean: Floats,
+    scatter: Floats,
+    noise: Floats,
+    lanes: Ints,
+    alternatives: Ints,
+    values: Floats,
+    variances: Floats,
+) -> None:
+    """Weighs each result by its precision. `scatter` over `noise` stays a chi-square."""
+    for row in range(len(values)):
+        cell, own = (lanes[row], alternatives[row]), variances[row]
+        count[cell] += 1
+        if count[cell] == 1:
+            mean[cell], noise[cell] = values[row], own
+            continue
+        before, surprise = noise[cell] / (count[cell] - 1), values[row] - mean[cell]
+        gain = before / (before + own) if before + own > 0 else 1 / count[cell]
+        misfit = scatter[cell] / noise[cell] + surprise**2 / (before + own) if before > 0 else 0.0
+        mean[cell] += gain * surprise
+        noise[cell] = count[cell] * gain * own
+        scatter[cell] = misfit * noise[cell]
 
 
 def _sample_variance(count: Ints, scatter: Floats) -> Floats:

@@ -10,7 +10,7 @@ from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.selection.belief import IndependentBelief
 from probewise_algorithms.selection.constraint import Constraint
 from probewise_algorithms.selection.history import History
-from probewise_algorithms.selection.intervals import mean_intervals
+from probewise_algorithms.selection.intervals import Noise, mean_intervals
 from probewise_algorithms.selection.sample import Assumption, Bounds, Sample, skewed
 from probewise_algorithms.selection.tail import Tail
 from probewise_algorithms.selection.utility import Utility
@@ -19,7 +19,7 @@ from probewise_algorithms.selection.utility_posterior import UtilityPosterior, c
 
 @dataclass(frozen=True)
 class Beliefs:
-    """A belief about the objective, where larger is better, and one per constrained output.
+    """A belief about the objective, where larger is better, and one per further output.
 
     Matrices are (lanes, alternatives). Those about constraints have one more axis in front.
     """
@@ -35,11 +35,15 @@ class Beliefs:
     # Of the objective, where its moments are not enough.
     history: History | None = None
     common_random_numbers: bool = False
+    # A value to bring the mean to. What is compared is then minus the distance from it.
+    target: float | None = None
+    # Further objectives: the column and the sign of each.
+    others: tuple[tuple[str, float], ...] = ()
 
     @property
     def rows(self) -> int:
         """Of the values that `observe` takes."""
-        return 1 + len(self.outputs)
+        return 1 + len(self.outputs) + self.objective.weighs_results
 
     def lane(self, lane: int) -> "Beliefs":
         """One lane, as beliefs that share their arrays with these."""
@@ -48,9 +52,14 @@ class Beliefs:
         return replace(self, objective=self.objective.lane(lane), outputs=outputs, history=history)
 
     def observe(self, lanes: Ints, alternatives: Ints, values: Floats) -> None:
-        """`values` has a row for the objective and for each of `outputs`. NaN is a failure."""
-        for belief, row in zip((self.objective, *self.outputs.values()), values, strict=True):
-            belief.observe(lanes, alternatives, np.ascontiguousarray(row))
+        """`values` has a row for the objective, for each of `outputs` and for any standard errors.
+
+        NaN is a failure.
+        """
+        errors = values[-1] if self.objective.weighs_results else None
+        self.objective.observe(lanes, alternatives, np.ascontiguousarray(values[0]), errors)
+        for row, belief in enumerate(self.outputs.values(), start=1):
+            belief.observe(lanes, alternatives, np.ascontiguousarray(values[row]))
         if self.history is not None:
             self.history.add(lanes, alternatives, values[0])
 
@@ -79,6 +88,8 @@ class Beliefs:
 
     def estimates(self) -> Floats:
         """The means, or the utilities; those are -inf where nothing has been observed."""
+        if self.target is not None:
+            return -np.abs(self.objective.mean - self.target)
         if self.utility is None:
             return self.objective.mean
         if isinstance(self.utility, Tail):
@@ -120,9 +131,25 @@ class Beliefs:
         if isinstance(self.utility, Tail):
             assert self.history is not None
             return self.utility.bounds(self.history[0], sample.shape, *errors), True
+        if self.target is not None:
+            means = sample.bounds(min(errors) / 2, min(errors) / 2)
+            return means.nearness(self.target), True
         if self.utility is None:
             return sample.bounds(*errors), True
         return self.utility.bounds(sample, *errors)
+
+    def cautious_estimates(self) -> Floats:
+        """One standard error below the estimates, so that a rough result does not win by luck."""
+        return self.estimates() - np.sqrt(self.variances() / np.maximum(self.objective.count, 1))
+
+    def objectives(self) -> tuple[Floats, Floats]:
+        """The means of all objectives, larger being better, and the variances of one result.
+
+        Each is (lanes, alternatives, objectives).
+        """
+        signed = [(self.objective, 1.0), *((self.outputs[c], sign) for c, sign in self.others)]
+        means = np.stack([sign * belief.mean for belief, sign in signed], axis=-1)
+        return means, np.stack([Noise.of(belief).variance for belief, _ in signed], axis=-1)
 
     def slacks(self) -> Floats:
         """The estimated room to spare under each constraint."""

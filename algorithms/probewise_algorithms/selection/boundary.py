@@ -25,7 +25,7 @@ _BAR_POSITIONS = expit(np.linspace(-2, 2, 7))[:, None, None]
 def boundary(step: Step, keep: int, slack: Floats, slack_variance: Floats) -> None:
     """The rule."""
     rates = evidence_rates(step.mean, step.variance, step.available, keep, slack, slack_variance)
-    _allocate(rates, step.planned, step.available, step.wanted)
+    least_evidence(rates, step.planned, step.available, step.wanted)
 
 
 def best_feasible(score: Floats, feasible: Bools, keep: int) -> Ints:
@@ -61,7 +61,7 @@ def evidence_rates(
         weakest - np.sqrt(variance.mean(axis=1, keepdims=True)),
     )
     bars = weakest * _BAR_POSITIONS + nearest * (1 - _BAR_POSITIONS)
-    by_value, by_slack = _rate(mean - bars, variance), _rate(slack, slack_variance)
+    by_value, by_slack = evidence_rate(mean - bars, variance), evidence_rate(slack, slack_variance)
     rates = np.where(
         chosen,
         np.minimum(by_value, by_slack.min(axis=0, initial=np.inf)),
@@ -79,20 +79,21 @@ def contention(
     Elimination ranks by this, so that one just outside a limit is not dropped for a poor one
     inside it. The variances are pooled, one per output.
     """
-    against = _rate(slack, slack_variance[:, None]).sum(axis=0, where=slack < 0)
+    against = evidence_rate(slack, slack_variance[:, None]).sum(axis=0, where=slack < 0)
     behind = np.flatnonzero(mean < bar)
     against[behind] += np.log1p((bar - mean[behind]) ** 2 / (variance or 1.0)) / 2
     return -against
 
 
-def _rate(distance: Floats, variance: Floats) -> Floats:
+def evidence_rate(distance: Floats, variance: Floats) -> Floats:
     """Infinite for an output that never varies, even on its limit."""
     with np.errstate(all="ignore"):
         return np.where(variance > 0, np.log1p(distance**2 / variance) / 2, np.inf)
 
 
 @njit(cache=True)
-def _allocate(rates: Floats, planned: Ints, available: Bools, wanted: Ints) -> None:
+def least_evidence(rates: Floats, planned: Ints, available: Bools, wanted: Ints) -> None:
+    """Gives each trial to the alternative whose rate times its trials is least."""
     doubt = np.empty(rates.shape[1])
     for lane in range(len(wanted)):
         for i in range(len(doubt)):

@@ -10,7 +10,7 @@ done to the paired differences from the choice, and the shared noise is added af
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numba import njit
@@ -72,6 +72,10 @@ class Estimates:
         freedom = np.maximum(noise.freedom / np.clip(narrowing, 0.1, 1) ** 4, 2)
         return cls(bounds, np.sqrt(variance), freedom, _ratio(np.sqrt(variance), error))
 
+    def nearness(self, target: float) -> "Estimates":
+        """Of minus the distance from `target`, which moves no further than a mean does."""
+        return replace(self, bounds=self.bounds.nearness(target), own=np.ones_like(self.own))
+
     def chance_best(self, chosen: int, available: Bools) -> float:
         """That `chosen` is the largest, by quadrature. NaN while any rival is unjudged."""
         mean, error = self.bounds.estimate, self.error
@@ -110,10 +114,13 @@ def _ratio(part: Floats, whole: Floats) -> Floats:
 def _posterior(beliefs: Beliefs, chosen: Ints) -> tuple[Floats, Floats, Floats, Floats]:
     """Estimates, their own and their shared variances, and the variances of the plain ones."""
     count, shape = beliefs.objective.count, beliefs.objective.shape
-    value = np.where(count > 0, beliefs.estimates(), np.nan)
+    plain = beliefs.objective.mean if beliefs.utility is None else beliefs.estimates()
+    value = np.where(count > 0, plain, np.nan)
     noise = Noise.of(beliefs.objective).variance if beliefs.utility is None else beliefs.variances()
     alone = noise / np.maximum(count, 1)
     variance, shared = alone.copy(), np.zeros_like(alone)
+    if beliefs.others:
+        return value, variance, shared, alone
     if beliefs.common_random_numbers:
         if beliefs.utility is not None:
             return value, variance, shared, alone

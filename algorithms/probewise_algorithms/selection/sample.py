@@ -35,6 +35,12 @@ class Bounds:
         low, high = (self.lower, self.upper) if sign > 0 else (self.upper, self.lower)
         return Bounds(sign * self.estimate + shift, sign * low + shift, sign * high + shift)
 
+    def nearness(self, target: float) -> "Bounds":
+        """The bounds on minus the distance from `target`."""
+        ends = self.lower - target, target - self.upper
+        nearest, furthest = np.maximum(np.maximum(*ends), 0), -np.minimum(*ends)
+        return Bounds(-np.abs(self.estimate - target), -furthest, -nearest)
+
     def within(self, low: Floats | float, high: Floats | float) -> "Bounds":
         """Cut back to the possible range."""
         ends = (np.clip(end, low, high) for end in (self.lower, self.upper))
@@ -60,6 +66,8 @@ class Sample:
     def of(cls, belief: IndependentBelief, lanes: int | slice = slice(None)) -> "Sample":
         """The statistics of one lane, or of all."""
         known = None if belief.noise_variance is None else np.sqrt(belief.noise_variance)
+        if known is not None and belief.weighs_results:
+            known = known[lanes]
         moments = belief.count[lanes], belief.mean[lanes], belief.scatter[lanes]
         return cls(*moments, known, belief.cubes[lanes], belief.fourths[lanes], belief.shape)
 

@@ -21,11 +21,12 @@ from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.selection import ocba
 from probewise_algorithms.selection.allocation import Rule, Step
-from probewise_algorithms.selection.beliefs import Beliefs
+from probewise_algorithms.selection.beliefs import Beliefs, Score
 from probewise_algorithms.selection.boundary import boundary
 from probewise_algorithms.selection.equal import equal
 from probewise_algorithms.selection.expected_improvement import expected_improvement
 from probewise_algorithms.selection.knowledge_gradient import knowledge_gradient
+from probewise_algorithms.selection.pareto import settle_front
 from probewise_algorithms.selection.tail import Tail
 from probewise_algorithms.selection.top_two import top_two
 from probewise_algorithms.selection.utility_ocba import on_utility
@@ -46,6 +47,20 @@ def lanes_for(setup: Statement) -> int:
     if keeps_history(setup):
         lanes = min(lanes, _MOST_KEPT // (setup.budget or _MOST_KEPT // 64))
     return max(lanes, 1)
+
+
+def knows_noise(setup: Statement) -> bool:
+    """Whether one trial gives every output's mean with its standard error."""
+    outcomes = setup.outcomes
+    given = setup.noise_variance is not None or outcomes.standard_error is not None
+    return given and not outcomes.constraints and not outcomes.objectives
+
+
+def default_score(setup: Statement) -> Score:
+    """What the choice maximises."""
+    return (
+        Beliefs.estimates if setup.outcomes.standard_error is None else Beliefs.cautious_estimates
+    )
 
 
 def check_posteriors_fit(setup: Statement) -> None:
@@ -71,6 +86,7 @@ class Allocation(Keys):
         "problem.utility",
         "problem.constraints",
         "problem.best",
+        "problem.target",
     )
     serves: ClassVar[tuple[str, ...]] = ()
 
@@ -84,11 +100,21 @@ class Allocation(Keys):
 
     def method(self, setup: Statement) -> Method:
         setup.require(self.supports)
+        outcomes = setup.outcomes
+        if outcomes.standard_error is not None and outcomes.utility and outcomes.utility.uses_sd:
+            raise InputError(
+                "problem.standard_error: this utility needs the spread of single results, which "
+                "an average hides; give the single results, and remove standard_error"
+            )
+        if outcomes.objectives and self.spectral is not None:
+            raise InputError("spectral: the index is for one objective; remove it")
         algorithm = self.algorithm(setup, self.first_stage_for(setup))
+        if algorithm.score is Beliefs.estimates:
+            algorithm = replace(algorithm, score=default_score(setup))
         if self.spectral is not None and algorithm.procedure is None:
             algorithm = replace(algorithm, score=self.spectral.index(setup))
         note = ""
-        if ignored := [key for key in setup.special if key not in self.serves]:
+        if ignored := [key for key in setup.special if key not in (*self.serves, "problem.target")]:
             note = f"allocates trials without regard to {' and '.join(ignored)}, unlike auto."
         start = partial(IndependentLearner, setup, algorithm)
         return Method(start, batch=None, lanes=lanes_for(setup), note=note)
@@ -107,10 +133,12 @@ class Allocation(Keys):
         return first_stage
 
     def _default_first_stage(self, setup: Statement) -> int:
+        if setup.outcomes.standard_error is not None:
+            return 1
         return 5 if setup.budget is None else min(setup.budget // (3 * len(setup.alternatives)), 10)
 
     def _least_first_stage(self, setup: Statement) -> int:
-        return 2 if setup.noise_variance is None or setup.outcomes.constraints else 1
+        return 1 if knows_noise(setup) else 2
 
 
 def on_means(rule: Rule) -> InformedRule:
@@ -128,7 +156,7 @@ def on_estimates(rule: Rule) -> InformedRule:
 class Equal(Allocation):
     """Equal allocation."""
 
-    serves = ("[stop]", "problem.utility", "problem.constraints", "problem.best")
+    supports = serves = (*Allocation.supports, "problem.objectives")
 
     def rule(self) -> Rule:
         return equal
@@ -188,12 +216,15 @@ class TopTwo(Allocation):
 
 
 class OcbaM(Allocation):
-    """Spends a budget where it is least clear which are feasible and among the best m."""
+    """Spends a budget where it is least clear which are feasible, best or on the front."""
 
-    serves = ("problem.utility", "problem.constraints", "problem.best")
+    supports = Equal.supports
+    serves = ("problem.utility", "problem.constraints", "problem.best", "problem.objectives")
 
     def algorithm(self, setup: Statement, first_stage: int) -> Algorithm:
-        return Algorithm(first_stage, _at_the_boundary)
+        return Algorithm(
+            first_stage, settle_front if setup.outcomes.objectives else _at_the_boundary
+        )
 
 
 def _posterior_medians(beliefs: Beliefs) -> Floats:

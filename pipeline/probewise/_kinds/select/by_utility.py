@@ -40,7 +40,7 @@ class UtilityImprovement(Allocation):
 
 def _require_utility(setup: Statement, twin: str) -> None:
     if setup.outcomes.utility is None:
-        raise InputError(f"this policy needs problem.utility; for the best mean use {twin}")
+        raise InputError(f"this policy needs problem.utility; without one use {twin}")
 
 
 def _most_starving(beliefs: Beliefs, step: Step) -> None:

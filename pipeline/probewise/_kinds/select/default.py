@@ -51,8 +51,6 @@ def _reason_to_search(setup: Statement) -> str | None:
     if isinstance(setup.space, Bounds):
         return "the choice lies in a box, where each trial must inform its neighbours"
     size, budget = len(setup.space), setup.budget
-    if setup.outcomes.objectives or setup.outcomes.target is not None:
-        return "only a search serves this goal"
     if not _is_short(setup):
         return None
     # Below two trials each the independent policies cannot start at all.

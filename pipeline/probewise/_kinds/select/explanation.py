@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from probewise._core.rows import Rows
+from probewise._kinds.select.front import front_details, front_table
 from probewise._kinds.select.guarantee import Guarantee, named
 from probewise._kinds.select.spectral import SpectralIndex
+from probewise._problem.edges import on_list_edge
 from probewise._problem.statement import Statement
 from probewise._report.words import with_interval
 from probewise_algorithms.arrays import Floats, Ints
@@ -21,8 +23,6 @@ from probewise_algorithms.selection.shape import UNDECLARED
 from probewise_algorithms.selection.tail import Tail
 from probewise_algorithms.selection.verdict import Verdict
 
-_FAIRLY_TRIED = 5
-
 
 @dataclass(frozen=True)
 class Explanation:
@@ -33,6 +33,11 @@ class Explanation:
     chosen: Ints
     verdict: Verdict | None
     score: Score
+    # With several objectives: the designs on the front, of which the first is `chosen`.
+    members: Ints | None
+    # How many results the study did not ask for, and how many wait for their round.
+    imported: int
+    early: int
 
     def details(self) -> dict[str, Any]:
         """For the summary."""
@@ -40,8 +45,14 @@ class Explanation:
         details: dict[str, Any] = {"sentence": "", "warnings": self._doubts()}
         if not belief.count[belief.available].any():
             return {"warnings": details["warnings"]}
-        if len(self.chosen):
+        details["results"] = {"total": int(belief.count.sum()), "imported": self.imported}
+        if len(self.chosen) and outcomes.objectives:
+            details |= front_details(
+                outcomes.objectives, self.front(), self._points(self.chosen)[0]
+            )
+        elif len(self.chosen):
             details |= self._of_the_best()
+            details["warnings"] += self._on_an_edge()
         if outcomes.best > 1:
             details["selected"] = self._points(self.chosen)
         self._add_constraints(details)
@@ -49,6 +60,19 @@ class Explanation:
         if guarantee := self._guarantee():
             guarantee.add_to(details)
         return details | {"sentence": details["sentence"].strip()}
+
+    def front(self) -> Rows:
+        """The table of that name."""
+        assert self.members is not None
+        beliefs, members = self.beliefs, self.members
+        others = (mean_intervals(beliefs.outputs[c]).affine(sign) for c, sign in beliefs.others)
+        every = [_ends(bounds) for bounds in (mean_intervals(beliefs.objective), *others)]
+        means, lows, highs = np.transpose(every, (1, 2, 0))[:, members]
+        designs, counts = (
+            self.setup.alternatives.columns(members),
+            beliefs.objective.count[0, members],
+        )
+        return front_table(self.setup.outcomes.objectives, designs, (means, lows, highs), counts, 0)
 
     def table(self, truth: Floats | None) -> Rows:
         """A row per alternative, in the user's sign. `truth` has larger as better."""
@@ -66,14 +90,19 @@ class Explanation:
             "chosen": np.isin(indices, self.chosen).astype(np.int8),
         }
         columns["mean"] = np.where(count > 0, setup.sign * belief.mean[0], np.nan)
-        if setup.outcomes.utility is None:
+        if setup.outcomes.utility is None and setup.outcomes.target is None:
             columns["best_run"] = np.where(count > 0, setup.sign * belief.peak[0], np.nan)
         else:
             columns["sd"] = np.where(count > 1, Sample.of(belief, 0).sd(), np.nan)
-        for constraint in setup.outcomes.constraints:
-            ends = _means(self.beliefs.outputs[constraint.column])
-            for part, column in zip(("mean", "low", "high"), ends, strict=True):
-                columns[f"{part}.{constraint.output}"] = column
+        names = {o.column: o.name for o in setup.outcomes.objectives[1:]}
+        for column, name in (
+            names | {c.column: c.output for c in setup.outcomes.constraints}
+        ).items():
+            parts = f"mean.{name}", f"low.{name}", f"high.{name}"
+            columns |= zip(parts, _means(self.beliefs.outputs[column]), strict=True)
+        if self.members is not None:
+            columns["on_front"] = np.isin(indices, self.members).astype(np.int8)
+        if setup.outcomes.constraints:
             columns["feasible"] = (self.beliefs.feasible()[0] & (count > 0)).astype(np.int8)
         if isinstance(self.score, SpectralIndex):
             columns["index"] = np.where(count > 0, setup.sign * self.score(self.beliefs)[0], np.nan)
@@ -90,11 +119,17 @@ class Explanation:
         unseen = np.count_nonzero(belief.available[0] & (belief.count[0] == 0))
         if unseen and belief.count.any():
             warnings.append(f"{unseen:,} of the alternatives have no result yet.")
+        if self.early:
+            warnings.append(
+                f"{self.early:,} results came ahead of their round. They enter the estimates when "
+                "it comes, or when the study ends."
+            )
         sample = Sample.of(belief, 0)
         if excess := sample.excess_noise():
+            key = "standard_error" if belief.weighs_results else "noise_sd"
             warnings.append(
-                f"The results vary {excess:.2g} times as much as noise_sd says, so the intervals "
-                "and any guarantee claim too much. Raise noise_sd, or leave it out."
+                f"The results vary {excess:.2g} times as much as {key} says, so the intervals "
+                f"and any guarantee claim too much. Leave {key} out, to have the noise estimated."
             )
         seen = replace(sample, shape=UNDECLARED, noise_sd=None)
         skew = max(seen.long_tail(side, doubt=4).max() for side in (-1, 1))
@@ -125,32 +160,50 @@ class Explanation:
             )
         figure = with_interval(estimate, low, high)
         sentence = (
-            f"{opening} {outcomes.measure} is estimated at {figure} from {count:,} of the trials."
+            f"{opening} {outcomes.measure} is estimated at {figure} from {count:,} of the trials"
         )
-        details = {"interval": [low, high], "count": count, **self._gain()}
+        sentence += (
+            "." if outcomes.target is None else f", against a target of {outcomes.target:g}."
+        )
+        details = {"interval": [low, high], "count": count, "measure": outcomes.measure}
+        details |= self._gains()
         if not self.setup.special and not isinstance(self.score, SpectralIndex):
             chance = self._estimates.chance_best(first, belief.available[0])
             details["probability_best"] = chance
-            if np.isfinite(chance):
-                shown = "above 99%" if chance > 0.99 else f"about {chance:.0%}"
-                sentence += (
-                    f" The chance that it is the best is {shown}: an estimate, not a guarantee."
-                )
+            sentence = f"{sentence} {chance_of_best(chance)}".strip()
         return details | {"sentence": sentence}
 
-    def _gain(self) -> dict[str, Any]:
-        """Of the last that was chosen over the first that was not."""
-        belief, estimate = self.beliefs.objective, self._estimates.bounds.estimate
+    def _gains(self) -> dict[str, Any]:
+        """Of the last that was chosen: over the first that was not, and over `problem.start`."""
+        belief, compared = self.beliefs.objective, self._compared
+        estimate = compared.bounds.estimate
         rivals = belief.available[0] & self.beliefs.feasible()[0] & ~np.isnan(estimate)
         rivals[self.chosen] = False
-        if not rivals.any():
-            return {}
-        # One that was dropped after a lucky run or two is no runner-up.
-        rivals &= belief.count[0] >= min(belief.count[0, rivals].max(), _FAIRLY_TRIED)
-        rival = int(np.where(rivals, estimate, -np.inf).argmax())
-        gain, *ends = self._estimates.lead(int(self.chosen[-1]), rival)
-        x = self.setup.alternatives.point(rival)
-        return {"runner_up": {"x": x, "gain": gain, "interval": ends}}
+        others = {}
+        if rivals.any():
+            others["runner_up"] = int(np.where(rivals, estimate, -np.inf).argmax())
+        if self.setup.starts and (start := self.setup.starts[0]["alternative"]) not in self.chosen:
+            others["start"] = start
+        gains = {}
+        for name, other in others.items():
+            gain, *ends = compared.lead(int(self.chosen[-1]), other)
+            gains[name] = {
+                "x": self.setup.alternatives.point(other),
+                "gain": gain,
+                "interval": ends,
+            }
+        return gains
+
+    def _on_an_edge(self) -> list[str]:
+        if self.setup.shortlisted:
+            return []
+        merit = np.where(self.beliefs.feasible()[0], self._compared.bounds.estimate, np.nan)
+        return on_list_edge(self.setup.alternatives, int(self.chosen[0]), merit)
+
+    @property
+    def _compared(self) -> Estimates:
+        target = self.beliefs.target
+        return self._estimates if target is None else self._estimates.nearness(target)
 
     def _add_constraints(self, details: dict[str, Any]) -> None:
         outcomes = self.setup.outcomes
@@ -168,8 +221,10 @@ class Explanation:
             mean, low, high = (end[self.chosen] for end in means)
             figure = with_interval(float(mean[0]), float(low[0]), float(high[0]))
             whose = "Its" if len(self.chosen) == 1 else "The first's"
-            details["sentence"] += f" {whose} mean {constraint.output} is {figure},"
-            details["sentence"] += f" against a limit of {constraint.limit:g}."
+            text = f"{whose} mean {constraint.output} is {figure},"
+            text += f" against a limit of {constraint.limit:g}."
+            details.setdefault("limits", []).append(text)
+            details["sentence"] += f" {text}"
             close = ~(np.minimum(constraint.slack(low), constraint.slack(high)) >= 0)
             if close.any() and not (self.verdict and self.verdict.certified):
                 details["warnings"].append(
@@ -207,6 +262,14 @@ class Explanation:
 
     def _points(self, indices: Ints) -> list[dict[str, Any]]:
         return [self.setup.alternatives.point(index) for index in indices]
+
+
+def chance_of_best(chance: float) -> str:
+    """A sentence, unless the chance is unknown."""
+    if not np.isfinite(chance):
+        return ""
+    shown = "above 99%" if chance > 0.99 else f"about {chance:.0%}" if chance > 0.01 else "small"
+    return f"The chance that it is the best is {shown}: an estimate, not a guarantee."
 
 
 def _ends(bounds: Bounds) -> tuple[Floats, Floats, Floats]:

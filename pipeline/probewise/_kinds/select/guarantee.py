@@ -84,6 +84,8 @@ class Guarantee:
         pool += "design on the shortlist" if self.setup.shortlisted else "alternative"
         pool += " still in use" * (not self.beliefs.objective.available.all())
         claim = f"its {outcomes.measure} is within {tolerance:g} of that of the best {pool}"
+        if outcomes.target is not None:
+            claim = f"no {pool} is nearer the target by more than {tolerance:g}"
         if outcomes.best > 1:
             claim = f"none is more than {tolerance:g} behind the {pool} that truly ranks"
             claim += f" number {outcomes.best}"

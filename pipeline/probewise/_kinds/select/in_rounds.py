@@ -4,12 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 from probewise._core.contract import Method
-from probewise._kinds.select.allocations import Allocation
+from probewise._kinds.select.allocations import Allocation, default_score, knows_noise
 from probewise._kinds.select.learner import Algorithm, new_beliefs
 from probewise._problem.statement import Statement
 from probewise._study.keys import Count
 from probewise_algorithms.errors import InputError
-from probewise_algorithms.selection.beliefs import Beliefs
 from probewise_algorithms.selection.elimination import elimination
 from probewise_algorithms.selection.kim_nelson import kim_nelson
 from probewise_algorithms.selection.screening import screening
@@ -50,7 +49,7 @@ class Screening(_Guarantee):
 
     def _default_first_stage(self, setup: Statement) -> int:
         # With known noise its bounds hold from the first trial.
-        if setup.noise_variance is not None and not setup.outcomes.constraints:
+        if knows_noise(setup):
             return 1
         return super()._default_first_stage(setup)
 
@@ -65,6 +64,10 @@ class KimNelson(_Guarantee):
         return replace(method, lanes=min(method.lanes, _MOST_PAIRED_LANES))
 
     def algorithm(self, setup: Statement, first_stage: int) -> Algorithm:
+        if setup.outcomes.standard_error is not None:
+            raise InputError(
+                "this policy does not use problem.standard_error; use auto, which does"
+            )
         procedure = partial(kim_nelson, *self._terms(setup))
         return Algorithm(first_stage, procedure=procedure, pairs=True)
 
@@ -75,12 +78,12 @@ class Elimination(Allocation):
     first_stage: Count | None = None
     """Trials for each before any is dropped. Default: an equal share of the first round."""
 
-    supports = serves = ("problem.utility", "problem.constraints", "problem.best")
+    supports = serves = ("problem.utility", "problem.constraints", "problem.best", "problem.target")
 
     def algorithm(self, setup: Statement, first_stage: int) -> Algorithm:
         if setup.budget is None:
             raise InputError("this policy plans its rounds from the budget; give one")
-        score = Beliefs.estimates if self.spectral is None else self.spectral.index(setup)
+        score = default_score(setup) if self.spectral is None else self.spectral.index(setup)
         return Algorithm(first_stage, procedure=partial(elimination, score), score=score)
 
     def _default_first_stage(self, setup: Statement) -> int:

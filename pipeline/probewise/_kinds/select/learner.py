@@ -1,7 +1,7 @@
 """Independent beliefs, with a rule or a procedure that allocates and a score that chooses."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,7 @@ from probewise._core.rows import Rows
 from probewise._kinds.select.explanation import Explanation
 from probewise._kinds.select.scoring import TrueAnswer
 from probewise._problem.statement import Statement
-from probewise_algorithms.arrays import Floats, Ints
+from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.draws import children, root_keys
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.selection.allocation import Step, allocate, new_trials
@@ -20,6 +20,7 @@ from probewise_algorithms.selection.beliefs import Beliefs, Score
 from probewise_algorithms.selection.boundary import best_feasible
 from probewise_algorithms.selection.estimates import of_the_choice
 from probewise_algorithms.selection.history import History
+from probewise_algorithms.selection.pareto import front_of
 from probewise_algorithms.selection.rounds import Procedure, Rounds
 from probewise_algorithms.selection.screening import screening
 from probewise_algorithms.selection.shape import UNDECLARED
@@ -48,21 +49,31 @@ class Algorithm:
 def keeps_history(setup: Statement) -> bool:
     """Whether the estimates need every observation."""
     utility = setup.outcomes.utility
-    return isinstance(utility, Tail) or (setup.common_random_numbers and utility is None)
+    return isinstance(utility, Tail) or (_is_paired(setup) and utility is None)
+
+
+def _is_paired(setup: Statement) -> bool:
+    return setup.common_random_numbers and setup.outcomes.standard_error is None
 
 
 def new_beliefs(setup: Statement, lanes: int, pairs: bool = False) -> Beliefs:
     """The beliefs before any observation."""
     outcomes, size = setup.outcomes, len(setup.alternatives)
-    empty = partial(IndependentBelief.empty, lanes, size)
+    noise, shape = setup.noise_variance, outcomes.shape.times(setup.sign)
+    if outcomes.standard_error is not None:
+        noise, shape = np.zeros((lanes, size)), replace(shape, normal=True)
+    empty, others = partial(IndependentBelief.empty, lanes, size), outcomes.objectives[1:]
     return Beliefs(
-        empty(setup.noise_variance, setup.retries, outcomes.shape.times(setup.sign)),
+        empty(noise, setup.retries, shape),
         outcomes.best,
         outcomes.utility,
         outcomes.constraints,
-        {c.column: empty(shape=c.shape) for c in outcomes.constraints},
+        {o.column: empty() for o in others}
+        | {c.column: empty(shape=c.shape) for c in outcomes.constraints},
         History(lanes, size) if pairs or keeps_history(setup) else None,
-        setup.common_random_numbers,
+        _is_paired(setup),
+        outcomes.target,
+        tuple((o.column, o.sign) for o in others),
     )
 
 
@@ -74,6 +85,7 @@ class IndependentLearner(Learner):
         self.beliefs = new_beliefs(setup, len(cohort.repeats), algorithm.pairs)
         self.belief = self.beliefs.objective
         self._truth = TrueAnswer.of(setup, cohort)
+        self._imported = np.zeros(len(cohort.repeats), np.int64)
         self._keys = root_keys(cohort.seed, Stream.POLICY, np.array(cohort.repeats))
         procedure, stop = algorithm.procedure, setup.stop
         if procedure is None and stop is not None:
@@ -88,24 +100,40 @@ class IndependentLearner(Learner):
         )
 
     def propose(self, request: Request) -> Rows:
-        pending, wanted = self.pending_counts(request), self.wanted(request)
+        pending, wanted, allowed = (
+            self.pending_counts(request),
+            self.wanted(request),
+            self.allowed(request),
+        )
+        if self._rounds is not None:
+            pending += self._rounds.early()
+        first = Rows()
+        if self.setup.starts:
+            extra = self._starts(pending, wanted, allowed)
+            first = self.as_trials(extra, pending)
+            pending, wanted = pending + extra, wanted - extra.sum(axis=1)
         if self._rounds is not None and self._rounds.allocates:
-            pending, allowed = pending + self._rounds.early(), np.ones(pending.shape[1], bool)
-            extra = self._rounds.allocate(pending, wanted, allowed, request.eager)
-            return self.as_trials(extra, pending)
-        assert self.algorithm.rule is not None
-        rule = partial(self.algorithm.rule, self.beliefs)
-        keys = children(self._keys, request.next_trial)
-        trials = allocate(self.belief, pending, wanted, self._fewest_trials(), rule, keys)
-        return self._rows(*trials)
+            beyond = request.eager or bool(request.fixed)
+            rest = self.as_trials(self._rounds.allocate(pending, wanted, allowed, beyond), pending)
+        else:
+            keys, stage = children(self._keys, request.next_trial), self._fewest_trials()
+            rest = self._rows(
+                *allocate(self.belief, pending, wanted, stage, self._rule, keys, allowed)
+            )
+        if not len(first):
+            return rest
+        both = Rows.concat([first, rest])
+        return both.take(np.argsort(both["repeat"], kind="stable"))
 
     def update(self, observations: Rows) -> None:
-        arrays = self.cohort.lanes(observations), observations["alternative"]
+        lanes, imported = self.cohort.lanes(observations), observations["replication"] < 0
+        arrays = lanes, observations["alternative"], self._values(observations)
+        if imported.any():
+            np.add.at(self._imported, lanes[imported & observations.ok], 1)
         if self._rounds is None:
-            self.beliefs.observe(*arrays, self._values(observations))
+            self.beliefs.observe(*arrays)
         else:
-            imported = observations["replication"] < 0
-            self._rounds.observe(*arrays, self._values(observations), imported)
+            self._rounds.observe(*arrays, imported)
 
     def choice(self) -> Ints:
         """The selected alternatives, (lanes, how many are wanted), best first and then -1."""
@@ -115,9 +143,13 @@ class IndependentLearner(Learner):
             if verdict is not None and (verdict.certified or self.algorithm.procedure is not None)
         }
         chosen = np.full((len(self.cohort.repeats), self.setup.outcomes.best), -1)
-        if len(verdicts) < len(chosen):
-            eligible = self.belief.trusted(self.algorithm.first_stage) & self.beliefs.feasible()
-            chosen = best_feasible(self.algorithm.score(self.beliefs), eligible, chosen.shape[1])
+        if self.beliefs.others:
+            for lane, members in enumerate(self._fronts()):
+                chosen[lane, : len(members[:1])] = members[:1]
+        elif len(verdicts) < len(chosen):
+            chosen = best_feasible(
+                self.algorithm.score(self.beliefs), self._eligible(), chosen.shape[1]
+            )
         for lane, verdict in verdicts.items():
             chosen[lane] = -1
             chosen[lane, : len(verdict.chosen)] = verdict.chosen
@@ -159,8 +191,14 @@ class IndependentLearner(Learner):
             tables["selected"] = Rows(
                 places | self.setup.alternatives.columns(choice[lanes, ranks])
             )
+        if self.beliefs.others:
+            fronts = [self.explanation(choice, lane).front() for lane in range(len(choice))]
+            repeats = np.repeat(self.cohort.repeats, list(map(len, fronts)))
+            tables["front"] = Rows(
+                {"repeat": repeats} | (Rows.concat(fronts).columns or fronts[0].columns)
+            )
         if not self.cohort.repeats.start:
-            truth = None if self._truth is None else self._truth.values[0]
+            truth = None if self._truth is None else self._truth.shown[0]
             tables["alternatives"] = self.explanation(choice, 0).table(truth)
         return tables
 
@@ -168,11 +206,24 @@ class IndependentLearner(Learner):
         """Of one lane's part of `choice`."""
         verdict = None if self._rounds is None else self._rounds.verdicts[lane]
         chosen, beliefs = choice[lane, choice[lane] >= 0], self.beliefs.lane(lane)
-        return Explanation(self.setup, beliefs, chosen, verdict, self.algorithm.score)
+        front = None
+        if beliefs.others:
+            front = front_of(beliefs.objectives()[0][0], self._eligible()[lane])
+        early = 0 if self._rounds is None else self._rounds.early()[lane].sum()
+        counts = int(self._imported[lane]), int(early)
+        return Explanation(
+            self.setup, beliefs, chosen, verdict, self.algorithm.score, front, *counts
+        )
 
     def wanted(self, request: Request) -> Ints:
         """The trials to propose per lane: none once its procedure is over."""
         return request.counts if self._rounds is None else request.counts * ~self._rounds.over
+
+    def allowed(self, request: Request) -> Bools:
+        """The alternatives that may be proposed."""
+        if request.fixed:
+            return self.setup.alternatives.matching(request.fixed)
+        return np.ones(len(self.setup.alternatives), dtype=bool)
 
     def pending_counts(self, request: Request) -> Ints:
         """Pending trials per (lane, alternative)."""
@@ -186,12 +237,27 @@ class IndependentLearner(Learner):
         """What `propose` returns, for `extra` trials per (lane, alternative)."""
         return self._rows(*new_trials(self.belief.count + self.belief.failures + pending, extra))
 
+    def _starts(self, pending: Ints, wanted: Ints, allowed: Bools) -> Ints:
+        """A first trial for each of `problem.start`, ahead of all others."""
+        extra = np.zeros_like(pending)
+        untried = allowed & (self.belief.count + self.belief.failures + pending == 0)
+        for i in (start["alternative"] for start in self.setup.starts):
+            extra[:, i] |= untried[:, i] & (extra.sum(axis=1) < wanted)
+        return extra
+
+    def _rule(self, step: Step) -> None:
+        assert self.algorithm.rule is not None
+        if self.beliefs.target is not None:
+            step = replace(step, mean=self.beliefs.estimates())
+        self.algorithm.rule(self.beliefs, step)
+
     def _values(self, observations: Rows) -> Floats:
-        """A row per belief. A trial that lacks one of them is NaN in all."""
+        """As `Beliefs.observe` takes them. A trial that lacks one of them is NaN in all."""
         outcomes, values = self.setup.outcomes, self.setup.sign * observations["value"][None]
-        if self.beliefs.outputs or outcomes.shape != UNDECLARED:
+        if outcomes.outputs or outcomes.shape != UNDECLARED:
             outcomes.check_outputs(observations.take(observations.ok))
             others = [observations.columns.get(name, values[0]) for name in self.beliefs.outputs]
+            others += [outcomes.errors(observations)] * self.belief.weighs_results
             values = np.vstack([values, *others])
             values[:, np.isnan(values).any(axis=0)] = np.nan
         if outcomes.utility is not None and outcomes.utility.bernoulli:
@@ -201,6 +267,13 @@ class IndependentLearner(Learner):
                     f"problem.utility: a bernoulli output is 0 or 1, but a trial gave {odd[0]:g}"
                 )
         return values
+
+    def _eligible(self) -> Bools:
+        return self.belief.trusted(self.algorithm.first_stage) & self.beliefs.feasible()
+
+    def _fronts(self) -> list[Ints]:
+        """Per lane, with the compromise first."""
+        return list(map(front_of, self.beliefs.objectives()[0], self._eligible()))
 
     def _fewest_trials(self) -> int | Ints:
         if self.setup.stop is None:
@@ -213,7 +286,8 @@ class IndependentLearner(Learner):
         return Rows({"repeat": repeats, "alternative": alternatives, "replication": replications})
 
     def _estimates(self, choice: Ints) -> Floats:
-        values = self.beliefs.estimates()[np.arange(len(choice)), choice[:, 0]]
+        every = self.belief.mean if self.beliefs.utility is None else self.beliefs.estimates()
+        values = every[np.arange(len(choice)), choice[:, 0]]
         return np.where(choice[:, 0] >= 0, self.setup.sign * values, np.nan)
 
     def _stop_reasons(self) -> list[str | None]:

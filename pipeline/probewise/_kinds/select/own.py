@@ -8,7 +8,7 @@ import numpy as np
 
 from probewise._core.contract import Cohort, Method, Request
 from probewise._core.rows import Rows
-from probewise._kinds.select.allocations import Allocation, lanes_for
+from probewise._kinds.select.allocations import Allocation, default_score, lanes_for
 from probewise._kinds.select.learner import Algorithm, IndependentLearner
 from probewise._kinds.select.spectral import Spectral
 from probewise._problem.statement import Statement
@@ -32,7 +32,7 @@ class BeliefView:
 def own_method(code: UserCode, options: dict[str, Any], setup: Statement) -> Method:
     """The policy's further keys, but for `spectral`, are the arguments of its class."""
     setup.require(Allocation.supports)
-    options, algorithm = dict(options), Algorithm(first_stage=2)
+    options, algorithm = dict(options), Algorithm(first_stage=2, score=default_score(setup))
     if (spectral := options.pop("spectral", None)) is not None:
         index = check(Spectral, spectral, "policy.spectral").index(setup)
         algorithm = replace(algorithm, score=index)
@@ -64,9 +64,11 @@ class _OwnLearner(IndependentLearner):
 
     def propose(self, request: Request) -> Rows:
         belief, pending = self.belief, self.pending_counts(request)
-        arrays = belief.mean, belief.variance, belief.count, belief.available
+        mean = belief.mean if self.beliefs.target is None else self.beliefs.estimates()
+        allowed = self.allowed(request)
+        arrays = mean, belief.variance, belief.count, belief.available & allowed
         extra = np.zeros_like(pending)
-        for lane in np.flatnonzero(self.wanted(request) * belief.available.any(axis=1)).tolist():
+        for lane in np.flatnonzero(self.wanted(request) * arrays[-1].any(axis=1)).tolist():
             view = BeliefView(*(array[lane].copy() for array in arrays))
             rng = self.cohort.generator(Stream.POLICY, request.next_trial[lane], lane=lane)
             count = int(request.counts[lane])
@@ -75,7 +77,7 @@ class _OwnLearner(IndependentLearner):
             except Exception as error:
                 raise RunError(f"your policy failed:\n{user_traceback(error)}") from None
             np.add.at(extra[lane], _checked(chosen, count, pending.shape[1]), 1)
-        return self.as_trials(extra, pending)
+        return self.as_trials(extra * allowed, pending)
 
 
 def _checked(chosen: Any, count: int, size: int) -> Ints:

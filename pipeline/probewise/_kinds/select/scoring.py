@@ -33,12 +33,14 @@ class TrueAnswer:
     feasible: Bools
     acceptable: Bools
     tolerance: float | None
+    # What the estimates are of: `values`, or under a target the means.
+    shown: Floats
 
     @classmethod
     def of(cls, setup: Statement, cohort: Cohort) -> "TrueAnswer | None":
         """None unless all is known that the answer depends on."""
         outcomes, source, size = setup.outcomes, setup.source, len(setup.alternatives)
-        if setup.truth is None:
+        if setup.truth is None or outcomes.objectives:
             return None
         values = setup.sign * setup.truth(cohort)
         if isinstance(utility := outcomes.utility, Tail):
@@ -57,9 +59,10 @@ class TrueAnswer:
             slack = constraint.slack(source.output_means[constraint.column])
             feasible &= slack >= 0
             acceptable &= slack >= -constraint.tolerance
-        values = np.broadcast_to(values, (len(cohort.repeats), size))
+        shown = np.broadcast_to(values, (len(cohort.repeats), size))
+        values = shown if outcomes.target is None else -np.abs(shown - outcomes.target)
         tolerance = None if setup.stop is None else setup.stop.tolerance
-        return cls(values, feasible, acceptable, tolerance)
+        return cls(values, feasible, acceptable, tolerance, shown)
 
     def metrics(self, chosen: Ints) -> dict[str, Floats]:
         """Of a choice per lane, padded with -1. A choice that breaks a limit has no cost."""

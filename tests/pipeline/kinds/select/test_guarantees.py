@@ -228,7 +228,7 @@ def test_elimination_finds_the_best_of_thousands_on_a_tight_budget(tmp_path):
             {"problem": {"goal": "maximize", "constraints": {"wait": 6}}},
             "constraints.wait: write { at_most = 6 } or",
         ),
-        ({"budget": 5}, "budget of 5 is below the first stage"),
+        ({"policy": "screening", "budget": 5}, "budget of 5 is below the first stage"),
         ({"policy": "elimination", "budget": 99}, r"does not work with \[stop\]"),
         ({"policy": "screening", "budget": 99, "stop": None}, r"needs a \[stop\] table"),
     ],
