@@ -110,7 +110,7 @@ class Appraisal:
             errors, variances = model.leave_one_out()
             z = errors / np.sqrt(variances)
             skew = np.mean(z**3) / (np.mean(z**2) ** 1.5 + 1e-300)
-            doubts.append(1.1 + 10.0 / max(len(z), 5) + 0.4 * max(-skew - 0.3, 0.0))
+            doubts.append(1.2 + 12.0 / max(len(z), 5) + 0.4 * max(-skew - 0.3, 0.0))
         return np.array(doubts)
 
     def _scored(self, formula: Callable[[Floats, Floats, Floats], Floats]) -> Score:

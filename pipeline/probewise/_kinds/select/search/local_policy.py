@@ -20,7 +20,7 @@ from probewise_algorithms.search.on_box import BoxSearch
 from probewise_algorithms.space.box import Box
 
 # The exploration's share of the trials, its fewest and most points, and its most trials at each.
-EXPLORING, POINTS, _MOST_EACH = 0.15, (40, 100), 16
+_EXPLORING, _POINTS, _MOST_EACH = 0.15, (40, 120), 16
 # The confirmation's share of the budget and its most trials: plain, and under constraints.
 _CONFIRMING, _CONFIRMING_LIMITS = (0.06, 4000), (0.25, 40_000)
 # What a study without a budget is planned for.
@@ -47,8 +47,8 @@ class LocalSearch(Keys):
         setup.require(["[stop]", "problem.constraints", "problem.bounds", *best])
         trials = planning.search_trials(setup, self.search)
         planned, inputs = trials or _NOMINAL, int((box.levels != 1).sum())
-        affordable = self.explore or max(int(EXPLORING * planned), 4)
-        points = min(int(np.clip(30 + 10 * inputs, *POINTS)), affordable)
+        affordable = self.explore or max(int(_EXPLORING * planned), 4)
+        points = min(int(np.clip(20 + 25 * inputs, *_POINTS)), affordable)
         each = int(np.clip(affordable // points, 1, affordable if self.explore else _MOST_EACH))
         first_stage = max(min(2 * inputs + 2, 2 * points // 3), points // 3)
         options = planning.options_of(setup, Settings(compress=True), first_stage, each, probes=4)
