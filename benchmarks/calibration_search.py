@@ -14,7 +14,7 @@ from probewise._core.contract import Cohort
 from probewise._core.session import CohortSession
 from probewise._study.plan import make_plan
 
-REPEATS, SEED = 100, 5000
+REPEATS, SEED = 100, 9000
 BOX = {"bounds": {"a": [0, 1], "b": [0, 1]}}
 LIST = {"alternatives": dict.fromkeys("ab", {"from": 0.0, "to": 1.0, "points": 15})}
 # Each is (mean, position, generator) -> a result with that mean.

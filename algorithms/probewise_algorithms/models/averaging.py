@@ -19,11 +19,13 @@ _NEAREST, _STEPS, _KEPT_EVERY, _DRAWS = 60, 250, 8, 120
 _MOST_STRETCH = 8.0
 # Normal priors on the logarithms of: the lengths, the variance and the noise, each over its best
 # fit; and the roughness over the noise. A median and a standard deviation.
-_PRIORS = np.array([(1.0, 0.7), (1.0, 2.0), (1.0, 1.5), (0.3, 1.7)])
+_PRIORS = np.array([(1.0, 0.7), (1.0, 2.0), (1.0, 1.5), (0.25, 1.7)])
+# A listed design is likelier to have a quirk of its own than a point of a box is.
+_LISTED = 2.0
 
 
 def draws(
-    belief: KrigingBelief, points: Floats, rng: np.random.Generator, binary: bool = False
+    belief: KrigingBelief, points: Floats, rng: np.random.Generator, binary: bool, listed: bool
 ) -> Floats:
     """True means at `points`, a row per draw, from the trials nearest the first.
 
@@ -53,7 +55,7 @@ def draws(
         max(theta.variance * np.mean(stretch**2), binary * noise[0]),
         samples.means - samples.means.mean(),
     )
-    roughness = max(noise[0], 1e-6 * variance)
+    roughness = max(noise[0], 1e-6 * variance) * (_LISTED if listed else 1.0)
 
     def prior(logs: Floats, among: slice) -> Floats:
         lengths, factor, louder, rough = np.exp(logs)

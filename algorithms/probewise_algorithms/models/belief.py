@@ -1,6 +1,7 @@
 """A kriging model that follows a sequence of observations."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from probewise_algorithms.arrays import Bools, Floats
 from probewise_algorithms.models.fitting import Fit, Settings, fit
@@ -12,7 +13,8 @@ from probewise_algorithms.models.warp import Warp
 _GROWTH = 0.1
 # The share of the points that a check of the model may learn from.
 _EARLIER = 0.6
-_MISFIT = 1.6
+# Set so that each check fires on a few in a hundred smooth functions with normal noise.
+_MISFIT, _OUTLIER = 1.7, 3.0
 
 
 class KrigingBelief:
@@ -94,6 +96,17 @@ class KrigingBelief:
         # Early hyperparameters are rough too, so a sound model's errors have long tails.
         allowed = _MISFIT * (1.0 + 3.0 * np.sqrt(2.0 / len(squares)))
         return float(np.sqrt(squares.mean())) if squares.mean() > allowed else None
+
+    def outlier(self) -> float | None:
+        """The largest leave-one-out error over the median one, if normal errors cannot give it."""
+        errors, variances = self.model.leave_one_out()
+        sizes = np.abs(errors) / np.sqrt(variances)
+        ratio = sizes.max() / (np.median(sizes) + 1e-300)
+        return (
+            float(ratio)
+            if sizes.max() > 3.0 and ratio > _OUTLIER * ndtri(1 - 0.5 / len(sizes))
+            else None
+        )
 
     def _model_under(self, fitted: Fit) -> Kriging:
         samples = fitted.warp.applied(self.samples)

@@ -129,3 +129,20 @@ def test_simopt_brings_its_bounds_its_start_and_its_limits(tmp_path):
     tried = designs(run({"kind": "select", "budget": 12, "problem": problem}, tmp_path))
     assert tried[0] == (10, 5, 4, 2)
     assert (np.array(tried) @ [2, 4, 6, 8] <= 80).all() and len(set(tried)) > 6
+
+
+@pytest.mark.parametrize("budget", [30, 400])
+def test_a_finished_search_can_be_revised_into_a_guarantee(budget, tmp_path):
+    first = designs(run(study(budget=budget, bounds=box(1)), tmp_path))
+    keys = study(budget=None, bounds=box(1), distribution="normal") | {"stop": {"tolerance": 0.3}}
+    result = run(keys, tmp_path, revise=True)
+    assert designs(result)[:budget] == first
+    assert result.recommendation["stop_reason"] == "guarantee"
+    assert distance(result.recommendation["x"]) < 0.03
+
+
+def test_narrowed_bounds_bind_the_choice_of_a_finished_search(tmp_path):
+    run(study(bounds=box(2)), tmp_path)
+    result = run(study(budget=700, bounds={"v0": [0.5, 1], "v1": [0, 1]}), tmp_path, revise=True)
+    assert min(v0 for v0, _ in designs(result)[400:]) >= 0.5
+    assert result.recommendation["x"] == pytest.approx({"v0": 0.5, "v1": 0.3}, abs=0.05)

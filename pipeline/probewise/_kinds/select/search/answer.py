@@ -206,9 +206,9 @@ class Answer:
         """True means, with larger as better: a row per draw."""
         search, rng = self.search, self.search.generator(Stream.EVALUATION, 0, address)
         if self._fitted:
-            return averaging.draws(
-                search.record.belief, points, rng, self.binary and self.setup.noise_variance is None
-            )
+            binary = self.binary and self.setup.noise_variance is None
+            listed = isinstance(search, ListSearch)
+            return averaging.draws(search.record.belief, points, rng, binary, listed)
         assert isinstance(search, ListSearch)
         rows = search.domain.index(points)
         return averaging.normal_draws(

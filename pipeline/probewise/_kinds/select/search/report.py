@@ -53,8 +53,8 @@ def opening(result: Result) -> Opening | None:
         gain and Amount(gain["value"], *gain["interval"]),
         gain["over"] if gain else "",
         sureness,
-        "To sign it, add [stop] with the smallest difference that matters: the search then ends "
-        "with a guarantee among its best designs. To search further, raise the budget.",
+        "To search further, raise the budget. For a guarantee among the best designs, add [stop] "
+        "with the smallest difference that matters, remove the budget, and go on with --revise.",
     )
 
 
@@ -79,7 +79,7 @@ def sections(result: Result) -> Iterator[Section]:
             )
         about = f" for {next(iter(problem['objectives']))}" if "objectives" in problem else ""
         yield from _surface(surface, trials, sign, on_box, about + suffix)
-        if on_box and summary["repeats"] == 1 and len(trials.get("value", ())):
+        if on_box and summary["repeats"] == 1 and len(trials.get("value", ())) and not about:
             yield _trials(trials, choice, sign, problem.get("target"), suffix)
         if "bandwidths" in result.tables and len(weights := result.table("bandwidths", label)):
             yield _bandwidths(surfaces.columns_of(weights), surface, sign, suffix)
@@ -160,7 +160,9 @@ def _trials(
         for row in order
     ]
     text = ["The best single runs. observations.arrow has every trial."]
-    if choice.get("x") not in (None, surfaces.design_in(trials, order[0])):
+    if "feasible" in choice:
+        text.append("They are ranked by the objective alone, and may break a constraint.")
+    elif choice.get("x") not in (None, surfaces.design_in(trials, order[0])):
         text.append(
             f"The best single run was {number(trials['value'][order[0]])}. One run is partly "
             f"noise, so the choice rests on many, which expect {number(choice['estimate'])} of it."

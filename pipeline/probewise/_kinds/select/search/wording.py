@@ -29,12 +29,16 @@ def model_warnings(belief: KrigingBelief) -> list[str]:
         ]
     if not np.ptp(samples.means):
         return ["Every point gave the same value, so the intervals show nothing about rare others."]
-    if (excess := belief.misfit()) is None:
+    if (excess := belief.misfit()) is not None:
+        finding = f"Predicted from the earlier trials, the later were {excess:.1f} times as far off"
+    elif (excess := belief.outlier()) is not None:
+        finding = f"Predicted from all the others, one trial was {excess:.0f} times as far off"
+    else:
         return []
     return [
-        f"Each predicted from those before it, the later trials were {excess:.1f} times as far off "
-        "as the model expected, so its intervals may be too narrow. The output may jump, or be "
-        "much noisier in some places than in others. Repeat the designs that matter to you."
+        f"{finding} as the model expected, so its intervals may be too narrow. The output may "
+        "jump, have rare large values, or be much noisier in some places than in others. Repeat "
+        "the designs that matter to you."
     ]
 
 
