@@ -32,7 +32,7 @@ def seconds_of(study):
 
 
 def drive(common, out):
-    """In a process of its own. A first study imports and compiles, which would flatter the ratio."""
+    """In a process of its own. Imports and compiling would flatter the ratio, so they go first."""
     seconds = [seconds_of(study_of(n, common=common)) for n in (3000, SMALL, LARGE)]
     np.save(out, seconds[1:])
 
