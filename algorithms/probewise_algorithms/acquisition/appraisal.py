@@ -16,6 +16,7 @@ from probewise_algorithms.acquisition.envelope import log_improvement
 from probewise_algorithms.acquisition.moments import OfMoments, moments
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.models.kriging import Kriging
+from probewise_algorithms.models.noise import skewness
 from probewise_algorithms.space.maximiser import Score
 
 # A choice meets its constraints with at least this probability.
@@ -105,13 +106,9 @@ class Appraisal:
 
         Fitted to few points it is too sure, and more so where bad results have a long tail.
         """
-        doubts = []
-        for model in self.models:
-            errors, variances = model.leave_one_out()
-            z = errors / np.sqrt(variances)
-            skew = np.mean(z**3) / (np.mean(z**2) ** 1.5 + 1e-300)
-            doubts.append(1.2 + 12.0 / max(len(z), 5) + 0.4 * max(-skew - 0.3, 0.0))
-        return np.array(doubts)
+        misses = [model.leave_one_out() for model in self.models]
+        sizes, skews = np.array([(len(e), skewness(e / np.sqrt(v))) for e, v in misses]).T
+        return 1.2 + 12.0 / np.maximum(sizes, 5) + 0.4 * np.maximum(-skews - 0.3, 0.0)
 
     def _scored(self, formula: Callable[[Floats, Floats, Floats], Floats]) -> Score:
         if self.aim.utility is None:

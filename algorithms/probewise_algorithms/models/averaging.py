@@ -12,14 +12,16 @@ from scipy.linalg import lapack
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.models.belief import KrigingBelief
 from probewise_algorithms.models.kernels import correlation
+from probewise_algorithms.models.noise import skewness
 from probewise_algorithms.space.distances import SAME, squared_distances
 
 _NEAREST, _STEPS, _KEPT_EVERY, _DRAWS = 60, 250, 8, 120
 # Outputs that the transform shrinks by more than this would only widen the intervals.
 _MOST_STRETCH = 8.0
 # Normal priors on the logarithms of: the lengths, the variance and the noise, each over its best
-# fit; and the roughness over the noise. A median and a standard deviation.
-_PRIORS = np.array([(1.0, 0.7), (1.0, 2.0), (1.0, 1.5), (0.25, 1.7)])
+# fit; the roughness over the noise; and the noise that streams share, over its best fit. Each is a
+# median and a standard deviation.
+_PRIORS = np.array([(1.0, 0.7), (1.0, 2.0), (1.0, 1.5), (0.25, 1.7), (1.0, 2.5)])
 # A listed design is likelier to have a quirk of its own than a point of a box is.
 _LISTED = 2.0
 
@@ -41,13 +43,16 @@ def draws(
     noise = model.mean_noise[rows] * samples.counts * stretch**2
     if binary:
         near = slice(size // 3 + 1)
-        share = (np.abs(samples.means[near]) @ samples.counts[near] + 1) / (
+        ones = (np.abs(samples.means[near]) @ samples.counts[near] + 1) / (
             samples.counts[near].sum() + 2
         )
-        noise, estimated = np.maximum(noise, share * (1.0 - share)), False
-    errors = np.diag(noise / samples.counts) + belief.fitted.share * samples.common(noise)
-    replicates = estimated * (samples.counts.sum() - size)
-    squares = estimated * (samples.squares / np.maximum(noise, 1e-300)).sum()
+        noise, estimated = np.maximum(noise, ones * (1.0 - ones)), False
+    share, alone = belief.fitted.share, np.diag(noise / samples.counts)
+    own, common = (1.0 - share) * alone, share * (alone + samples.common(noise))
+    # Replicates on shared streams would count those streams' luck twice.
+    counted = estimated and share < 0.5
+    replicates = counted * (samples.counts.sum() - size)
+    squares = counted * (samples.squares / np.maximum(noise, 1e-300)).sum()
     every = np.vstack([samples.points, points])
     squared = squared_distances(every, every, categorical, theta.lengths)
     same = squared_distances(every, every, categorical) < SAME**2
@@ -55,18 +60,18 @@ def draws(
         max(theta.variance * np.mean(stretch**2), binary * noise[0]),
         samples.means - samples.means.mean(),
     )
-    roughness = max(noise[0], 1e-6 * variance) * (_LISTED if listed else 1.0)
+    roughness = max((1.0 - share) * noise[0], 1e-6 * variance) * (_LISTED if listed else 1.0)
 
     def prior(logs: Floats, among: slice) -> Floats:
-        lengths, factor, louder, rough = np.exp(logs)
+        lengths, factor, louder, rough, _ = np.exp(logs)
         smooth = correlation(theta.kernel, squared[among, among] / lengths**2)
         # The constant stands for a level that is all but unknown.
-        own = (1e-10 * factor * variance + rough * louder * roughness) * same[among, among]
-        return factor * variance * (smooth + 10.0) + own
+        quirks = (1e-10 * factor * variance + rough * louder * roughness) * same[among, among]
+        return factor * variance * (smooth + 10.0) + quirks
 
     def factorised(logs: Floats) -> tuple[float, Floats]:
         root, failed = lapack.dpotrf(
-            prior(logs, slice(size)) + np.exp(logs[2]) * errors, lower=True
+            prior(logs, slice(size)) + np.exp(logs[2]) * own + np.exp(logs[4]) * common, lower=True
         )
         if failed:
             return np.inf, root
@@ -75,10 +80,13 @@ def draws(
         cost += replicates * logs[2] + squares * np.exp(-logs[2])
         return 0.5 * (cost + (((logs - centre) / _PRIORS[:, 1]) ** 2).sum()), root
 
-    centre, strides = np.log(_PRIORS[:, 0]), np.array([0.25, 0.7, 0.3 * estimated, 1.2])
+    centre, strides = (
+        np.log(_PRIORS[:, 0]),
+        np.array([0.25, 0.7, 0.3 * estimated, 1.2, 0.6 * estimated * (share > 0)]),
+    )
     logs, (cost, root), found = centre, factorised(centre), []
     for step in range(_STEPS):
-        tried = logs + strides * rng.standard_normal(4) * (rng.random(4) < 0.7)
+        tried = logs + strides * rng.standard_normal(5) * (rng.random(5) < 0.7)
         new_cost, new_root = factorised(tried)
         if np.log(rng.random()) < cost - new_cost:
             logs, cost, root = tried, new_cost, new_root
@@ -88,7 +96,13 @@ def draws(
             whitened = lapack.dtrtrs(root, given, lower=True)[0]
             left = joint[size:, size:] - whitened[:, 1:].T @ whitened[:, 1:]
             found.append(normal_draws(whitened[:, 0] @ whitened[:, 1:], left, _DRAWS, rng))
-    return samples.means.mean() + np.vstack(found)
+    means = np.vstack(found)
+    # A long tail is mostly unseen in a few trials, and the mean lies towards it.
+    misses, variances = (part[rows] for part in model.leave_one_out())
+    raw = samples.means - belief.warp.undone(model.means[rows] - misses)
+    middle, skew = np.median(means, axis=0), skewness(raw / (stretch * np.sqrt(variances)))
+    longer = 1.0 + 0.5 * max(abs(skew) - 0.4, 0.0) * ((means - middle) * skew > 0)
+    return samples.means.mean() + middle + longer * (means - middle)
 
 
 def normal_draws(mean: Floats, covariance: Floats, count: int, rng: np.random.Generator) -> Floats:

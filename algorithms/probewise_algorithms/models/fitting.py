@@ -28,8 +28,9 @@ _LENGTH = (0.3, 1.0, 0.005, 100.0)
 _LABEL_LENGTH = (1.5, 0.75, 0.05, 100.0)
 _VARIANCE = (1.0, 2.0, 1e-4, 1e5)
 _NOISE = (0.01, 3.0, 1e-10, 1e4)
-# The shares of the noise that the trials on one stream may have in common.
-_SHARES = (0.0, 0.5, 0.8, 0.95, 0.995, 0.9999)
+# The shares of the noise that a stream's trials have in common: those to start from, and the
+# logarithm of the least that is left as each trial's own.
+_SHARES, _LEAST_OWN = (0.5, 0.9, 0.999), -15.0
 
 
 @dataclass(frozen=True)
@@ -94,10 +95,7 @@ def _optimise(
     logs = min(objective.starts(), key=lambda start: objective(start, kernels[0])[0])
     found = []
     for kernel in kernels:
-        objective.choose_share(logs, kernel)
-        logs, cost, _ = fmin_l_bfgs_b(
-            objective, logs, args=(kernel,), bounds=objective.bounds, pgtol=0.03, maxfun=100
-        )
+        logs, cost = objective.minimised(logs, kernel)
         found.append((cost, kernel, logs, objective.share))
     cost, kernel, logs, share = min(found, key=lambda entry: entry[0])
     # The Jacobians of standardising and of the transform make costs comparable.
@@ -129,6 +127,8 @@ class Objective:
         self._shares = (1.0 if noise is None else noise / self.scale**2) / samples.counts
         common = samples.common(self._shares * samples.counts)
         self._common, self.share = np.ravel(common) if np.ndim(common) else None, 0.0
+        # The derivative of the latest cost with respect to `share`.
+        self._by_share = 0.0
         self._replicates = replicates if noise is None else 0.0
         self._squares = samples.squares.sum() / self.scale**2 if noise is None else 0.0
 
@@ -158,18 +158,23 @@ class Objective:
         ]
         return list(np.unique(np.clip(starts, *self.bounds.T), axis=0))
 
-    def choose_share(self, logs: Floats, kernel: Kernel) -> None:
-        """Sets `share` to the likeliest. The rest of the noise is kept about what it was."""
+    def minimised(self, logs: Floats, kernel: Kernel) -> tuple[Floats, float]:
+        """The best parameters near these, and their cost. With shared streams it sets `share`."""
+        options = {"args": (kernel,), "pgtol": 0.03, "maxfun": 100}
         if self._common is None:
-            return
-        before, costs = self.share, []
-        for self.share in _SHARES:
-            raised = logs.copy()
-            raised[-1] = np.clip(
-                logs[-1] + np.log((1 - before) / (1 - self.share)), *self.bounds[-1]
-            )
-            costs.append(min(self(logs, kernel)[0], self(raised, kernel)[0]))
-        self.share = _SHARES[int(np.argmin(costs))]
+            return fmin_l_bfgs_b(self, logs, bounds=self.bounds, **options)[:2]
+        starts = [np.r_[np.log1p(-share), logs] for share in (self.share, *_SHARES)]
+        start = min(starts, key=lambda start: self.with_share(start, kernel)[0])
+        bounds = np.vstack([(_LEAST_OWN, 0.0), self.bounds])
+        best, cost, _ = fmin_l_bfgs_b(self.with_share, start, bounds=bounds, **options)
+        self.share = float(-np.expm1(best[0]))
+        return best[1:], cost
+
+    def with_share(self, logs: Floats, kernel: Kernel) -> tuple[float, Floats]:
+        """The same with one more parameter in front: the logarithm of 1 - `share`."""
+        self.share = float(-np.expm1(logs[0]))
+        cost, gradient = self(logs[1:], kernel)
+        return cost, np.r_[-np.exp(logs[0]) * self._by_share, gradient]
 
     def __call__(self, logs: Floats, kernel: Kernel) -> tuple[float, Floats]:
         size = len(self._values)
@@ -205,6 +210,7 @@ class Objective:
         gradient[-2] += pull @ process
         gradient[-1] += noise * (pull[:: size + 1] @ self._shares)
         if self._common is not None:
-            gradient[-1] += noise * self.share * (pull @ self._common)
+            self._by_share = 0.5 * noise * (pull @ self._common)
+            gradient[-1] += 2.0 * self.share * self._by_share
         gradient[-1] += self._replicates - self._squares / noise
         return 0.5 * cost, 0.5 * gradient

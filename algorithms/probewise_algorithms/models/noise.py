@@ -44,3 +44,8 @@ def local_noise(samples: Samples, points: Floats, categorical: Bools) -> Floats:
         nearby = (closeness @ replicated.squares + pooled) / (closeness @ freedom + 1.0)
         noise[block] = (own @ replicated.squares + _BORROWED * nearby) / (own @ freedom + _BORROWED)
     return noise
+
+
+def skewness(errors: Floats) -> float:
+    """About 0, of errors that are in their own standard deviations."""
+    return float(np.mean(errors**3) / (np.mean(errors**2) ** 1.5 + 1e-300))

@@ -40,9 +40,9 @@ def test_the_overlap_is_the_covariance_of_the_means():
 
 def test_the_likelihoods_gradient_holds_with_shared_noise():
     objective = Objective(pooled(np.random.default_rng(1))[0], None, NUMERIC, Settings())
-    objective.share, logs = 0.8, np.log([0.4, 0.6, 1.5, 0.3])
-    slow = approx_fprime(logs, lambda at: objective(at, "matern52")[0], 1e-7)
-    assert objective(logs, "matern52")[1] == pytest.approx(slow, abs=1e-4)
+    logs = np.log([0.2, 0.4, 0.6, 1.5, 0.3])
+    slow = approx_fprime(logs, lambda at: objective.with_share(at, "matern52")[0], 1e-7)
+    assert objective.with_share(logs, "matern52")[1] == pytest.approx(slow, abs=1e-4)
 
 
 def test_kriging_sees_through_noise_that_a_stream_has_in_common():
