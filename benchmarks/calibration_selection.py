@@ -30,6 +30,7 @@ OUTPUTS = {
 def rows():
     yield from on_a_budget()
     yield from after_hard_choices()
+    yield from other_goals()
     yield from guarantees()
     yield from hard_guarantees()
 
@@ -86,6 +87,26 @@ TAILS = {
     ("quantile", 0.99): np.exp(special.ndtri(0.99) / 2),
     ("cvar", 0.9): np.exp(1 / 8) * special.ndtr(0.5 - special.ndtri(0.9)) / 0.1,
 }
+
+
+def other_goals():
+    rng, (normal, *_) = np.random.default_rng(2), OUTPUTS["normal"]
+    means = rng.normal(10, 0.5, (REPEATS, 10))
+    answers = play(normal, means, budget=200, goal="target", target=10)
+    yield interval(answers, means, "normal", "a target, 10 designs, 200 trials")
+
+    def averages(mean, z):
+        error = rng.choice([0.1, 1], len(z))
+        return {"value": mean + error * z, "y.error": error}
+
+    answers = play(averages, means, budget=50, standard_error="error")
+    yield interval(answers, means, "normal", "standard errors, 10 designs, 50 results")
+
+    def two(mean, z):
+        return {"value": mean + z, "y.other": 20 - mean + rng.standard_normal(len(z))}
+
+    answers = play(two, means, budget=200, objectives={"value": "minimize", "other": "minimize"})
+    yield interval(answers, means, "normal", "two objectives, 10 designs, 200 trials")
 
 
 def guarantees():
@@ -166,6 +187,8 @@ def play(draw, parameters, budget=None, tolerance=None, shared=SHARED, **problem
     """Each repeat's recommendation, with its `design`. `parameters` is (repeats, designs)."""
     repeats, size = parameters.shape
     keys = {"simulator": never, "goal": "minimize", "alternatives": {"design": range(size)}}
+    if "objectives" in problem:
+        del keys["goal"]
     stop = tolerance and {"tolerance": tolerance}
     plan = make_plan({"kind": "select", "budget": budget, "stop": stop, "problem": keys | problem})
     learner = plan.methods["auto"].start(Cohort(0, range(repeats)))

@@ -9,12 +9,10 @@ Under common random numbers the noise that all share plays no part in the choice
 done to the paired differences from the choice, and the shared noise is added afterwards.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
-from scipy.special import stdtr, stdtrit
+from scipy.special import softmax, stdtr, stdtrit
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.selection.beliefs import Beliefs
@@ -28,8 +26,8 @@ _CLOSE = 4.0
 # The prior chance of standing apart, and by how many of the choice's standard errors.
 _APART, _APART_BY = 0.03, 4.0
 _SPREADS = 16
-# Means need not be normal around their centre, so an interval narrows by only this power.
-_TRUST = 0.6
+# One side of an interval goes back towards its plain end by the narrowing to this power.
+_KEEP = 1.5
 # How far an unseen parting counts where the differences look normal.
 _UNSUSPECTED = 0.1
 _MOST_RIVALS = 1000
@@ -56,11 +54,9 @@ class Estimates:
         value, variance, shared, alone = (part[0] for part in found)
         error = np.sqrt(variance + shared)
         narrowing = _ratio(error, np.sqrt(alone))
-        # An interval reaches back towards the plain one, as far as the posterior does.
         below, above = (
-            np.maximum(
-                np.maximum(narrowing, narrowing**_TRUST) * side * (end - plain.estimate),
-                np.minimum(side * (end - value), 2 * error),
+            _half_width(
+                side * (end - plain.estimate), side * (plain.estimate - value), error, narrowing
             )
             for side, end in ((-1, plain.lower), (1, plain.upper))
         )
@@ -105,6 +101,16 @@ def of_the_choice(beliefs: Beliefs, chosen: Ints) -> Floats:
     """Per lane, the estimate of its `chosen` alternative; NaN for -1."""
     value = _posterior(beliefs, chosen)[0][np.arange(len(chosen)), chosen]
     return np.where(chosen >= 0, value, np.nan)
+
+
+def _half_width(plain: Floats, moved: Floats, error: Floats, narrowing: Floats) -> Floats:
+    """One side of an interval, whose estimate has `moved` away from that side.
+
+    The design may be the one that stands apart, so the side keeps its plain end unless the others
+    have narrowed it much.
+    """
+    half = np.maximum(narrowing * plain, np.minimum(plain + moved, 2 * error))
+    return half + np.minimum(narrowing, 1) ** _KEEP * np.maximum(plain + moved - half, 0)
 
 
 def _ratio(part: Floats, whole: Floats) -> Floats:
@@ -157,40 +163,34 @@ def _pair(beliefs: Beliefs, chosen: int, value: Floats, variance: Floats, shared
     variance[rivals], variance[chosen] = np.maximum(of_difference - own, of_difference / 2), own
 
 
-@njit(cache=True)
 def _shrink(value: Floats, variance: Floats, available: Bools, chosen: Ints) -> None:
     """Replaces estimates and their variances by the posterior's. The spread's prior is flat."""
-    for lane, best in enumerate(chosen):
-        if best < 0 or not variance[lane, best] > 0:
-            continue
+    lanes = np.arange(len(chosen))
+    origin, unit = value[lanes, chosen, None], np.sqrt(variance[lanes, chosen, None])
+    with np.errstate(all="ignore"):
         # In the choice's standard errors, from the choice.
-        origin, unit = value[lane, best], math.sqrt(variance[lane, best])
-        all_y, all_v = (value[lane] - origin) / unit, variance[lane] / unit**2
-        close = np.flatnonzero(available[lane] & (all_y**2 <= _CLOSE**2 * (all_v + 1)))
-        if len(close) < 3:
-            continue
-        y, v = all_y[close], all_v[close]
-        first, second = np.zeros((_SPREADS, len(y))), np.zeros((_SPREADS, len(y)))
-        log_weight = np.empty(_SPREADS)
-        widest = 4 * max(y.std(), 1.0)
-        for node in range(_SPREADS):
-            spread = widest * (0.1 / widest) ** (node / (_SPREADS - 1))
-            precision = 1 / (spread**2 + v)
-            centre, doubt = (precision * y).sum() / precision.sum(), 1 / precision.sum()
-            fit = (np.log(precision) - precision * (y - centre) ** 2).sum()
-            log_weight[node] = (fit + math.log(doubt)) / 2 + math.log(spread)
-            for i in range(len(y)):
-                near, far = precision[i], 1 / (spread**2 + _APART_BY**2 + v[i])
-                odds = math.sqrt(near / far) * math.exp((far - near) * (y[i] - centre) ** 2 / 2)
-                apart = _APART / (_APART + (1 - _APART) * odds)
-                for share, pull in (1 - apart, v[i] * near), (apart, v[i] * far):
-                    mean = y[i] + pull * (centre - y[i])
-                    first[node, i] += share * mean
-                    second[node, i] += share * (mean**2 + v[i] * (1 - pull) + pull**2 * doubt)
-        weight = np.exp(log_weight - log_weight.max())[:, None]
-        weight /= weight.sum()
-        means, squares = (weight * first).sum(axis=0), (weight * second).sum(axis=0)
-        for place, i in enumerate(close):
-            if v[place] > 0:
-                value[lane, i] = origin + unit * means[place]
-                variance[lane, i] = unit**2 * max(squares[place] - means[place] ** 2, 0.0)
+        y, v = (value - origin) / unit, variance / unit**2
+        close = available & (y**2 <= _CLOSE**2 * (v + 1)) & (unit > 0) & (chosen[:, None] >= 0)
+    if not len(lanes := np.flatnonzero(close.sum(axis=1) >= 3)):
+        return
+    close = close[lanes]
+    y, v = np.where(close, y[lanes], 0), np.where(close, v[lanes], 1)
+    widest = 4 * np.maximum(y.std(axis=1, where=close, keepdims=True), 1)
+    log_weights, firsts, seconds = [], [], []
+    for spread in np.geomspace(widest, 0.1, _SPREADS):
+        near, far = 1 / (spread**2 + v), 1 / (spread**2 + _APART_BY**2 + v)
+        doubt = 1 / near.sum(axis=1, where=close, keepdims=True)
+        offset = (near * y).sum(axis=1, keepdims=True) * doubt - y
+        fit = (np.log(near) - near * offset**2).sum(axis=1, where=close, keepdims=True)
+        log_weights.append((fit + np.log(doubt)) / 2 + np.log(spread))
+        odds = np.sqrt(near / far) * np.exp((far - near) * offset**2 / 2)
+        apart = _APART / (_APART + (1 - _APART) * odds)
+        shares, pulls = np.array([1 - apart, apart]), v * np.array([near, far])
+        means = y + pulls * offset
+        firsts.append((shares * means).sum(axis=0))
+        seconds.append((shares * (means**2 + v * (1 - pulls) + pulls**2 * doubt)).sum(axis=0))
+    weights = softmax(log_weights, axis=0)
+    mean, square = (weights * firsts).sum(axis=0), (weights * seconds).sum(axis=0)
+    moved, origin, unit = close & (v > 0), origin[lanes], unit[lanes]
+    value[lanes] = np.where(moved, origin + unit * mean, value[lanes])
+    variance[lanes] = np.where(moved, unit**2 * np.maximum(square - mean**2, 0), variance[lanes])

@@ -91,8 +91,8 @@ class Noise:
         judged = (sample.count > 1) | (sample.noise_sd is not None)
         freedoms, index = np.unique(np.floor(self.freedom), return_inverse=True)
         width = np.where(judged, stdtrit(freedoms, 0.975)[index] / np.sqrt(n), np.nan)
-        # Implied skew is a guess, so it may at most double a width.
-        implied = 1.5 * np.clip(self.skew, -1 / width, 1 / width)
+        # Implied skew is a guess, so it may make a width at most 1.75 times as long.
+        implied = 1.5 * np.clip(self.skew, -0.8 / width, 0.8 / width)
         below, above = (
             np.sqrt(self.variance)
             * skewed(width, np.maximum(sample.long_tail(side, doubt=0.5), side * implied))

@@ -83,3 +83,10 @@ def test_a_tail_is_bounded_from_the_data_and_the_bounds_close_in(average, side):
     assert np.median(bounds.upper - bounds.lower) < 0.5 + average
     assert interval.estimate.mean() == pytest.approx(truth, abs=0.03)
     assert side * tail.of_population(draws.ravel()) == pytest.approx(truth, abs=0.03)
+
+
+def test_a_winner_that_stands_apart_is_not_talked_down():
+    outputs = np.random.default_rng(5).normal(size=(200, 10, 40)) + 0.5 * np.eye(10)[0, :, None]
+    beliefs = beliefs_of(outputs)
+    won = np.flatnonzero(beliefs.objective.mean.argmax(axis=1) == 0)
+    assert np.mean([Estimates.of(beliefs.lane(n), 0).bounds.upper[0] > 0.5 for n in won]) > 0.9

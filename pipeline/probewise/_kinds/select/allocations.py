@@ -11,8 +11,8 @@ from probewise._kinds.select.learner import (
     Algorithm,
     IndependentLearner,
     InformedRule,
-    keeps_history,
 )
+from probewise._kinds.select.observing import keeps_history
 from probewise._kinds.select.spectral import Spectral
 from probewise._problem.source import FixedTruth
 from probewise._problem.statement import Statement

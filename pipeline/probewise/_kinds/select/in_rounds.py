@@ -5,7 +5,8 @@ from functools import partial
 
 from probewise._core.contract import Method
 from probewise._kinds.select.allocations import Allocation, default_score, knows_noise
-from probewise._kinds.select.learner import Algorithm, new_beliefs
+from probewise._kinds.select.learner import Algorithm
+from probewise._kinds.select.observing import new_beliefs
 from probewise._problem.statement import Statement
 from probewise._study.keys import Count
 from probewise_algorithms.errors import InputError

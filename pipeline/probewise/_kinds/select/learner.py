@@ -9,22 +9,18 @@ import numpy as np
 from probewise._core.contract import Cohort, Learner, Recommendation, Request
 from probewise._core.rows import Rows
 from probewise._kinds.select.explanation import Explanation
+from probewise._kinds.select.observing import new_beliefs, values_of
 from probewise._kinds.select.scoring import TrueAnswer
 from probewise._problem.statement import Statement
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.draws import children, root_keys
-from probewise_algorithms.errors import InputError
 from probewise_algorithms.selection.allocation import Step, allocate, new_trials
-from probewise_algorithms.selection.belief import IndependentBelief
 from probewise_algorithms.selection.beliefs import Beliefs, Score
 from probewise_algorithms.selection.boundary import best_feasible
 from probewise_algorithms.selection.estimates import of_the_choice
-from probewise_algorithms.selection.history import History
 from probewise_algorithms.selection.pareto import front_of
 from probewise_algorithms.selection.rounds import Procedure, Rounds
 from probewise_algorithms.selection.screening import screening
-from probewise_algorithms.selection.shape import UNDECLARED
-from probewise_algorithms.selection.tail import Tail
 from probewise_algorithms.streams import Stream
 
 # A rule that may look beyond the means, at the other outputs or at the utility.
@@ -44,37 +40,6 @@ class Algorithm:
     score: Score = Beliefs.estimates
     # Whether it compares alternatives replication by replication.
     pairs: bool = False
-
-
-def keeps_history(setup: Statement) -> bool:
-    """Whether the estimates need every observation."""
-    utility = setup.outcomes.utility
-    return isinstance(utility, Tail) or (_is_paired(setup) and utility is None)
-
-
-def _is_paired(setup: Statement) -> bool:
-    return setup.common_random_numbers and setup.outcomes.standard_error is None
-
-
-def new_beliefs(setup: Statement, lanes: int, pairs: bool = False) -> Beliefs:
-    """The beliefs before any observation."""
-    outcomes, size = setup.outcomes, len(setup.alternatives)
-    noise, shape = setup.noise_variance, outcomes.shape.times(setup.sign)
-    if outcomes.standard_error is not None:
-        noise, shape = np.zeros((lanes, size)), replace(shape, normal=True)
-    empty, others = partial(IndependentBelief.empty, lanes, size), outcomes.objectives[1:]
-    return Beliefs(
-        empty(noise, setup.retries, shape),
-        outcomes.best,
-        outcomes.utility,
-        outcomes.constraints,
-        {o.column: empty() for o in others}
-        | {c.column: empty(shape=c.shape) for c in outcomes.constraints},
-        History(lanes, size) if pairs or keeps_history(setup) else None,
-        _is_paired(setup),
-        outcomes.target,
-        tuple((o.column, o.sign) for o in others),
-    )
 
 
 class IndependentLearner(Learner):
@@ -100,11 +65,8 @@ class IndependentLearner(Learner):
         )
 
     def propose(self, request: Request) -> Rows:
-        pending, wanted, allowed = (
-            self.pending_counts(request),
-            self.wanted(request),
-            self.allowed(request),
-        )
+        pending, wanted = self.pending_counts(request), self.wanted(request)
+        allowed = self.allowed(request)
         if self._rounds is not None:
             pending += self._rounds.early()
         first = Rows()
@@ -127,7 +89,11 @@ class IndependentLearner(Learner):
 
     def update(self, observations: Rows) -> None:
         lanes, imported = self.cohort.lanes(observations), observations["replication"] < 0
-        arrays = lanes, observations["alternative"], self._values(observations)
+        arrays = (
+            lanes,
+            observations["alternative"],
+            values_of(observations, self.setup, self.beliefs),
+        )
         if imported.any():
             np.add.at(self._imported, lanes[imported & observations.ok], 1)
         if self._rounds is None:
@@ -250,23 +216,6 @@ class IndependentLearner(Learner):
         if self.beliefs.target is not None:
             step = replace(step, mean=self.beliefs.estimates())
         self.algorithm.rule(self.beliefs, step)
-
-    def _values(self, observations: Rows) -> Floats:
-        """As `Beliefs.observe` takes them. A trial that lacks one of them is NaN in all."""
-        outcomes, values = self.setup.outcomes, self.setup.sign * observations["value"][None]
-        if outcomes.outputs or outcomes.shape != UNDECLARED:
-            outcomes.check_outputs(observations.take(observations.ok))
-            others = [observations.columns.get(name, values[0]) for name in self.beliefs.outputs]
-            others += [outcomes.errors(observations)] * self.belief.weighs_results
-            values = np.vstack([values, *others])
-            values[:, np.isnan(values).any(axis=0)] = np.nan
-        if outcomes.utility is not None and outcomes.utility.bernoulli:
-            told = observations["value"][~np.isnan(values[0])]
-            if len(odd := told[~np.isin(told, (0, 1))]):
-                raise InputError(
-                    f"problem.utility: a bernoulli output is 0 or 1, but a trial gave {odd[0]:g}"
-                )
-        return values
 
     def _eligible(self) -> Bools:
         return self.belief.trusted(self.algorithm.first_stage) & self.beliefs.feasible()

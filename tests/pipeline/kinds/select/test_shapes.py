@@ -131,3 +131,11 @@ def test_auto_lets_common_numbers_cancel_on_a_large_budget(tmp_path):
     top = {"stop": None, "budget": 300, "repeats": 100}
     result = run(recorded(outputs, top, common_random_numbers=True), tmp_path)
     assert metric(result, "pcs")[0] >= 0.95
+
+
+def test_a_simulator_without_noise_needs_no_wait_for_rare_outcomes(tmp_path):
+    keys = {"noise_sd": 0, "constraints": {"wage": {"at_most": 5}}}
+    study = simulated(lambda x, rng: {"value": x["n"], "wage": 2 * x["n"]}, 4, 999, "auto", **keys)
+    choice = run(study | {"stop": {"tolerance": 0.5}}, tmp_path).recommendation
+    assert (choice["x"], choice["stop_reason"]) == ({"n": 2}, "guarantee")
+    assert choice["observations"] < 80
