@@ -163,7 +163,9 @@ def test_the_restaurant_runs_on_three_mornings_in_a_row(tmp_path):
     (steak,) = (order for order in earlier[7:] if order["item"] == "steak")
     short = 44 - steak["x.portions"]
     assert (steak["y.portions"], steak["cost"]) == (44, max(6 * short, -short))
-    assert "Earlier runs decided 14 rows" in cli("status", out).stdout
+    printed = cli("status", out).stdout
+    assert "Earlier runs decided 14 rows" in printed
+    assert ["2015-05-03", "steak"] in [line.split()[:2] for line in printed.splitlines()]
     assert "How earlier decisions turned out" in (out / "report.html").read_text()
 
 
