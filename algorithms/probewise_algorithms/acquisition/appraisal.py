@@ -14,6 +14,7 @@ from scipy.special import log_ndtr, ndtr
 from probewise_algorithms.acquisition import hypervolume
 from probewise_algorithms.acquisition.envelope import log_improvement
 from probewise_algorithms.acquisition.moments import OfMoments, moments
+from probewise_algorithms.acquisition.sko import log_discount
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.models.kriging import Kriging
 from probewise_algorithms.models.noise import skewness
@@ -82,8 +83,11 @@ class Appraisal:
 
         return self._scored(preference)
 
-    def acquisition(self) -> Score:
-        """The logarithm of a trial's worth. Until something seems feasible, of its chance alone."""
+    def acquisition(self, noise: Floats | None = None) -> Score:
+        """The logarithm of a trial's worth. Until something seems feasible, of its chance alone.
+
+        Given each output's `noise`, a point that is known far better than that is worth less.
+        """
         merits, chances = self._measured
         if not (chances > 0.5).any():
             return self._scored(lambda _, means, sds: self._log_feasible(means, sds))
@@ -91,7 +95,12 @@ class Appraisal:
 
         def worth(points: Floats, means: Floats, sds: Floats) -> Floats:
             sds = sds * (_HOPE if self.aim.constraints else 1.0)
-            return self._log_improvement(points, means, sds, best) + self._log_feasible(means, sds)
+            value = self._log_improvement(points, means, sds, best) + self._log_feasible(means, sds)
+            return (
+                value
+                if noise is None
+                else value + log_discount(sds**2, noise[:, None]).mean(axis=0)
+            )
 
         return self._scored(worth)
 

@@ -14,11 +14,13 @@ def effective_best(mean: Floats, variance: Floats) -> float:
 def log_augmented_improvement(lead: Floats, variance: Floats, noise: Floats) -> Floats:
     """Expected improvement, discounted where one more replicate would teach little.
 
-    `lead` is the mean less the effective best. The discount is
-    1 - sqrt(noise / (variance + noise)).
+    `lead` is the mean less the effective best.
     """
+    return log_improvement(lead, np.sqrt(variance)) + log_discount(variance, noise)
+
+
+def log_discount(variance: Floats, noise: Floats) -> Floats:
+    """log(1 - sqrt(noise / (variance + noise))), in a form that a small variance survives."""
     total = np.maximum(variance + noise, np.finfo(float).tiny)
     with np.errstate(divide="ignore"):
-        # The discount, rearranged so that a small variance does not cancel.
-        discount = np.log(variance) - np.log(total + np.sqrt(noise * total))
-    return log_improvement(lead, np.sqrt(variance)) + discount
+        return np.log(variance) - np.log(total + np.sqrt(noise * total))

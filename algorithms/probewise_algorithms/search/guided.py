@@ -17,7 +17,7 @@ from probewise_algorithms.search.record import Record
 from probewise_algorithms.space.box import Box
 from probewise_algorithms.space.distances import SAME, gaps
 from probewise_algorithms.space.finite import Finite
-from probewise_algorithms.space.maximiser import maximise
+from probewise_algorithms.space.maximiser import Score, maximise
 from probewise_algorithms.streams import Stream
 
 # A repeat's generator at a stream and an address below it.
@@ -184,6 +184,16 @@ class GuidedSearch(ABC):
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance of the belief about the first objective."""
         return self.record.belief.model.predict(points)
+
+    def _worth(self, pending: Floats) -> Score:
+        """The acquisition for an aim that is not plain."""
+        noise, beliefs = None, self.record.beliefs
+        # With many trials to spend, they would otherwise pile up on the leader.
+        if self.replications > 1:
+            samples = self.record.belief.samples
+            busiest = samples.points[[samples.counts.argmax()]]
+            noise = np.array([b.noise_at(busiest)[0] for b in beliefs]) / self.replications
+        return self.record.appraisal(pending).acquisition(noise)
 
     def _owed(self, pending: Floats) -> Floats | None:
         """A further replication of the latest point, or else a start that has not been tried."""

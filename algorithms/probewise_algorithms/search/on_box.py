@@ -126,9 +126,7 @@ class BoxSearch(GuidedSearch):
         box = self._trusted(self._open)
         leaders = box.snap(self._leaders)
         if not self.aim.plain:
-            return maximise(
-                self.record.appraisal(pending).acquisition(), box, leaders, rng, allowed
-            )
+            return maximise(self._worth(pending), box, leaders, rng, allowed)
         # The knowledge gradient is free to choose an untried point, which a blocked search is not.
         rule = on_box.by_augmented_improvement if self._blocked else self._rule
         return rule(

@@ -175,7 +175,7 @@ class ListSearch(GuidedSearch):
     def _acquired(self, pending: Floats, rng: np.random.Generator) -> Floats:
         if not self.aim.plain:
             among = Finite(self.domain.points[self._useful(pending)], self.domain.categorical)
-            return maximise(self.record.appraisal(pending).acquisition(), among, pending, rng)
+            return maximise(self._worth(pending), among, pending, rng)
         score, horizon = self.rules.score, self.rules.horizon
         state: Any = self._awaiting(pending)
         assert score is not None

@@ -23,7 +23,10 @@ def outcome_of(result: Any, objective: str | None) -> dict[str, Any]:
     if objective is None and len(result) != 1 and "value" not in result:
         if not result:
             return _not_finite("the result", result)
-        raise InputError(f"the result has several outputs ({names}): name one as problem.objective")
+        raise InputError(
+            f"the result has several outputs ({names}): name one as problem.objective"
+            " or, to weigh them in a select study, list them in problem.objectives"
+        )
     if objective is None:
         objective = "value" if "value" in result else next(iter(result))
     if objective not in result:

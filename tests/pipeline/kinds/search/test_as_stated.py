@@ -268,3 +268,12 @@ def test_the_advice_of_a_refusal_works(problem, top, advice, mended_problem, men
     with pytest.raises(InputError, match=advice):
         probewise.Session(study(with_load, bounds=SQUARE, **problem) | top)
     assert probewise.Session(study(with_load, bounds=SQUARE, **mended_problem) | mended_top).ask()
+
+
+def test_the_gain_over_a_dreadful_start_agrees_with_its_result(tmp_path):
+    def simulate(x, rng):
+        return bowl(x, rng) + 40 * max(0.25 - x["a"], 0) * 20 * max(0.25 - x["b"], 0)
+
+    keys = study(simulate, 50, bounds=SQUARE, start={"a": 0, "b": 0})
+    low, high = run(keys, tmp_path).recommendation["gain"]["interval"]
+    assert 10 < low < 50.98 < high < 250

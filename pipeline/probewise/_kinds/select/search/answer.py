@@ -25,6 +25,9 @@ from probewise_algorithms.space.distances import SAME, squared_distances
 from probewise_algorithms.streams import Stream
 
 _RIVALS, _DRAWS, _ENDS = 60, 3000, (0.025, 0.975)
+_STANDS_ALONE = 50
+# The one best-fitting model is too sure by about this factor.
+_DOUBT = 1.3
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,9 @@ class Answer:
         if isinstance(search, ListSearch) and isinstance(search.state, KernelState):
             return [*found, wording.KERNEL_WARNING]
         if not self._fitted or (isinstance(search, ListSearch) and len(search.counts) < 8):
+            return found
+        # The figures of a design that has been run this often hardly lean on the model.
+        if self.chosen is not None and self._counts(self.chosen[None])[0] >= _STANDS_ALONE:
             return found
         return found + wording.model_warnings(search.record.belief)
 
@@ -171,7 +177,11 @@ class Answer:
             over += wording.INFEASIBLE
         if np.abs(base - self._compared[0]).max() < SAME:
             return _amount(np.zeros(1), over)
-        return _amount(draws[:, 0] - self._drawn(base[None], 1)[:, 0], over)
+        # A poor start is what the transform is for, and what the averaged models leave out.
+        mean, variance = search.predict(base[None])
+        normals = search.generator(Stream.EVALUATION, 1).standard_normal(len(draws))
+        there = search.warp.undone(mean + _DOUBT * np.sqrt(variance) * normals)
+        return _amount(draws[:, 0] - there, over)
 
     @cached_property
     def _figure(self) -> tuple[float, float, float]:
@@ -200,11 +210,9 @@ class Answer:
 
     @cached_property
     def _draws(self) -> Floats:
-        return self._drawn(self._compared, 0)
-
-    def _drawn(self, points: Floats, address: int) -> Floats:
-        """True means, with larger as better: a row per draw."""
-        search, rng = self.search, self.search.generator(Stream.EVALUATION, 0, address)
+        """The true means of `_compared`, with larger as better: a row per draw."""
+        search, points = self.search, self._compared
+        rng = search.generator(Stream.EVALUATION, 0, 0)
         if self._fitted:
             binary = self.binary and self.setup.noise_variance is None
             listed = isinstance(search, ListSearch)
