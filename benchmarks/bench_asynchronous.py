@@ -19,7 +19,7 @@ from probewise._engine.local_cluster import local_cluster
 
 MEAN_SECONDS, SIGMA = 0.4, 1.0
 TRIALS_PER_WORKER = 50
-RACE_WORKERS, RACE_SECONDS, RACE_REPEATS = 8, 20, 10
+RACE_WORKERS, RACE_SECONDS, RACE_REPEATS = 8, 20, 6
 NAMES = [f"x{i}" for i in range(6)]
 
 

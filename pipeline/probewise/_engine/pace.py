@@ -1,6 +1,7 @@
 """How many trials to have out. A reproducible study goes by its own size, not the machine's."""
 
 import math
+import time
 
 import numpy as np
 
@@ -19,7 +20,9 @@ _UNSEEN = 8
 _EARLY_SHARE, _EARLY_WINDOW = 5, 64
 # What a task spends between the session and its worker.
 _ROUND_TRIP_SECONDS = 0.005
-_LEAST_THINKING_SECONDS = 0.2
+# A policy is never given less time than this. Its first calls also load compiled code.
+_LEAST_THINKING_SECONDS, _FIRST_THINKING_SECONDS = 0.2, 1.0
+_MEMORY_SECONDS = 5.0
 
 
 class Window:
@@ -54,18 +57,20 @@ class Pace:
 
     def __init__(self, window: Window, workers: Workers) -> None:
         self._window, self._workers = window, workers
-        self._thinking = 0.0
+        self._thinking, self._noted = _FIRST_THINKING_SECONDS, time.monotonic()
 
     def thought(self, seconds: float) -> None:
-        """Notes how long the session was away from its workers. Long absences count for more."""
-        self._thinking = max(seconds, 0.9 * self._thinking + 0.1 * seconds)
+        """Notes how long the session was away from its workers. The longest of late counts."""
+        before, self._noted = self._noted, time.monotonic()
+        fading = math.exp((before - self._noted) / _MEMORY_SECONDS)
+        self._thinking = max(seconds, fading * self._thinking)
 
     @property
     def seconds(self) -> float:
         """How long the policy may think before the spare trials run out."""
         cost = self._workers.mean_cost
         return (
-            5 * _LEAST_THINKING_SECONDS if cost is None else max(cost / 2, _LEAST_THINKING_SECONDS)
+            _FIRST_THINKING_SECONDS if cost is None else max(cost / 2, _LEAST_THINKING_SECONDS)
         )
 
     def lacking(self, asked: Ints) -> int:
