@@ -69,9 +69,7 @@ class Pace:
     def seconds(self) -> float:
         """How long the policy may think before the spare trials run out."""
         cost = self._workers.mean_cost
-        return (
-            _FIRST_THINKING_SECONDS if cost is None else max(cost / 2, _LEAST_THINKING_SECONDS)
-        )
+        return _FIRST_THINKING_SECONDS if cost is None else max(cost / 2, _LEAST_THINKING_SECONDS)
 
     def lacking(self, asked: Ints) -> int:
         """The trials to ask for now, over all lanes."""

@@ -80,6 +80,7 @@ class Runner:
         self._lanes_going = len(unit.repeats)
         self._collected = time.monotonic()
         self._choice_due = self._collected + _CHOICE_SECONDS
+        self._choice_seconds = 0.0
         self._points_sent = 0
         for batch in self._session.batches:
             if not batch.complete and not self._instant:
@@ -173,7 +174,10 @@ class Runner:
         if (start := time.monotonic()) < self._choice_due or not self._session.successes:
             return {"points": points}
         choice = self._session.recommend()[0]
-        self._choice_due = start + max(_CHOICE_SECONDS, (time.monotonic() - start) / _CHOICE_SHARE)
+        # One slow call may only have been compiling.
+        before, self._choice_seconds = self._choice_seconds, time.monotonic() - start
+        pause = min(before, self._choice_seconds) / _CHOICE_SHARE
+        self._choice_due = time.monotonic() + max(_CHOICE_SECONDS, pause)
         return {"points": points, "choice": as_json({"x": choice.x, "estimate": choice.estimate})}
 
     def _conclude(self) -> None:

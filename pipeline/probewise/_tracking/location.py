@@ -5,12 +5,16 @@ import os
 import re
 import sqlite3
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
 DATABASE = "mlflow.db"
 ARTIFACTS = "mlartifacts"
 # In an output folder: what MLflow already has.
 RECORD = "tracking.json"
+# The view of an experiment's runs that shows their answers, and the tag that holds it.
+VIEW = "probewise"
+VIEW_TAG = f"mlflow.sharedViewState.{VIEW}"
 _OUR_RUNS = "FROM runs JOIN tags USING (run_uuid) WHERE key = 'probewise.id'"
 _SQLITE = "sqlite:///"
 
@@ -55,17 +59,27 @@ def follow_move(folder: Path, uri: str) -> None:
                 )
 
 
-def latest_experiments(folder: Path, uri: str) -> dict[str, str]:
-    """The ids of the five experiments that studies ran in last, by name. It spares an import."""
+class Experiment(NamedTuple):
+    """One in which studies have run. Those of release 1 have no view."""
+
+    name: str
+    id: str
+    has_view: bool
+
+
+def latest_experiments(folder: Path, uri: str) -> list[Experiment]:
+    """The five that studies ran in last. Asking MLflow would cost its import."""
     query = f"""
-        SELECT name, experiment_id FROM experiments JOIN (
+        SELECT name, experiment_id, experiment_id IN (
+            SELECT experiment_id FROM experiment_tags WHERE key = '{VIEW_TAG}'
+        ) FROM experiments JOIN (
             SELECT experiment_id, max(coalesce(end_time, start_time)) AS latest {_OUR_RUNS}
             AND lifecycle_stage = 'active' GROUP BY experiment_id
         ) USING (experiment_id) ORDER BY latest DESC LIMIT 5
     """
     with contextlib.suppress(sqlite3.Error), _opened(folder, uri) as connection:
-        return {name: str(number) for name, number in connection.execute(query)}
-    return {}
+        return [Experiment(*row) for row in connection.execute(query)]
+    return []
 
 
 def without_secrets(text: str) -> str:

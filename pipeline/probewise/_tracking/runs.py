@@ -24,7 +24,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
 
 from probewise._storage.stores import open_store
-from probewise._tracking.location import ARTIFACTS, DATABASE, follow_move, split_database
+from probewise._tracking.location import ARTIFACTS, DATABASE, VIEW_TAG, follow_move, split_database
 
 _LIBRARIES = ("probewise", "ray", "mlflow", "numpy", "scipy", "numba", "pyarrow", "cvxpy")
 _MOST_ARTIFACT_BYTES = 100 * 2**20
@@ -32,7 +32,9 @@ _MOST_PARAMS = 500
 _MOST_VARIABLES = 50
 _ERROR_TAG = "probewise.error"
 # Without it the UI opens in its view for language models, which hides parameters and metrics.
-_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+_KIND = {"mlflow.experimentKind": "custom_model_development"}
+_SHOWN = ("estimate", "interval_low", "interval_high", "probability_best", "runner_up.gain")
+_MOST_SHOWN_VARIABLES = 8
 
 # A metric, its step and its value there.
 Point = tuple[str, int, float | None]
@@ -143,6 +145,10 @@ class Runs:
                 self._client.log_batch(
                     run, tags=[RunTag(_key(name), _text(tag)[:5000]) for name, tag in tags.items()]
                 )
+            if choice["x"]:
+                self._client.set_experiment_tag(
+                    self.experiment, VIEW_TAG, _view(_variables(choice))
+                )
         total = sum(policy["observations"] for policy in summary["policies"].values())
         self.log(None, [("observations", total, total)])
 
@@ -160,10 +166,14 @@ class Runs:
         names = (f"{study} ({number})" if number > 1 else study for number in itertools.count(1))
         while experiment := self._client.get_experiment_by_name(name := next(names)):
             if experiment.lifecycle_stage != "deleted":
+                if VIEW_TAG not in experiment.tags:
+                    self._client.set_experiment_tag(experiment.experiment_id, VIEW_TAG, _view({}))
                 return str(experiment.experiment_id)
         try:
             location = artifacts.as_uri() if artifacts else None
-            return str(self._client.create_experiment(name, location, _EXPERIMENT_TAGS))
+            return str(
+                self._client.create_experiment(name, location, _KIND | {VIEW_TAG: _view({})})
+            )
         except Exception:  # another study may have created it just now
             if (experiment := self._client.get_experiment_by_name(name)) is None:
                 raise
@@ -194,18 +204,28 @@ class Runs:
         return str(run.info.run_id)
 
 
+def _view(variables: dict[str, Any]) -> str:
+    """The columns of the table of runs."""
+    metrics = ["observations", *(f"choice.{name}" for name in _SHOWN)]
+    tags = map(_key, list(variables)[:_MOST_SHOWN_VARIABLES])
+    columns = [*(f"metrics.`{name}`" for name in metrics), *(f"tags.`{name}`" for name in tags)]
+    return json.dumps({"selectedColumns": columns})
+
+
 def _variables(choice: dict[str, Any]) -> dict[str, Any]:
     first = itertools.islice((choice["x"] or {}).items(), _MOST_VARIABLES)
     return {f"x.{name}": value for name, value in first}
 
 
-def _figures(choice: dict[str, Any]) -> Iterator[tuple[str, float]]:
+def _figures(details: dict[str, Any], place: str = "choice") -> Iterator[tuple[str, float]]:
     """Every number about a choice, as metrics: MLflow sorts and plots those by value."""
-    for name, value in {**choice, **_variables(choice)}.items():
+    for name, value in itertools.islice(details.items(), _MOST_VARIABLES):
         if _is_number(value):
-            yield f"choice.{name}", value
+            yield f"{place}.{name}", value
+        elif isinstance(value, dict) and (name != "x" or place == "choice"):
+            yield from _figures(value, f"{place}.{name}")
         elif name.endswith("interval") and isinstance(value, list) and len(value) == 2:
-            yield from zip((f"choice.{name}_low", f"choice.{name}_high"), value, strict=True)
+            yield from zip((f"{place}.{name}_low", f"{place}.{name}_high"), value, strict=True)
 
 
 def _is_number(value: Any) -> bool:

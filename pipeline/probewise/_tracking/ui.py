@@ -15,6 +15,8 @@ from pathlib import Path
 from probewise._tracking.location import (
     DATABASE,
     RECORD,
+    VIEW,
+    Experiment,
     follow_move,
     latest_experiments,
     mlflow_environment,
@@ -74,16 +76,16 @@ def _database(near: Path | None) -> Path:
     )
 
 
-def _experiments_of(out: Path | None, uri: str) -> dict[str, str]:
-    """The id of the experiment that an output folder was tracked in at this address, by name."""
+def _experiments_of(out: Path | None, uri: str) -> list[Experiment]:
+    """The one that an output folder was tracked in at this address, if any."""
     if out is None:
-        return {}
+        return []
     try:
         record, manifest = (json.loads((out / n).read_text()) for n in (RECORD, "study.json"))
     except (OSError, ValueError):
-        return {}
+        return []
     known = "experiment_id" in record and record["uri"] == without_secrets(uri)
-    return {manifest["name"]: record["experiment_id"]} if known else {}
+    return [Experiment(manifest["name"], record["experiment_id"], True)] if known else []
 
 
 def _listening(port: int) -> bool:
@@ -91,13 +93,13 @@ def _listening(port: int) -> bool:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def _show(server: str, experiments: dict[str, str]) -> None:
+def _show(server: str, experiments: list[Experiment]) -> None:
     """Straight to the runs: MLflow's own links open an experiment at its page for traces."""
-    routes = {f"The runs of {name!r} are": f"/{id}/runs" for name, id in experiments.items()}
+    base, mode = f"{server.rstrip('/')}/#/experiments", "?workflowType=machine_learning"
     addresses = {
-        what: f"{server.rstrip('/')}/#/experiments{route}?workflowType=machine_learning"
-        for what, route in (routes or {"The MLflow UI is": ""}).items()
-    }
+        f"The runs of {name!r} are": f"{base}/{id}/runs{mode}" + f"&viewStateShareKey={VIEW}" * view
+        for name, id, view in experiments
+    } or {"The MLflow UI is": base + mode}
     for what, address in addresses.items():
         print(f"{what} at {address}", flush=True)
     if sys.stderr.isatty():
