@@ -65,7 +65,8 @@ def conclude(plan: Plan, folder: Folder, state: str, **extra: Any) -> Result:
     write_json(folder.store, "summary.json", summarise(plan, folder, state, results) | extra)
     result = _reported(folder)
     folder.update(state=state)
-    folder.store.tidy()
+    if state == "finished":  # otherwise the actor of a killed run may still be writing
+        folder.store.tidy()
     return result
 
 
