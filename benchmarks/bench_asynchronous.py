@@ -4,6 +4,7 @@ The simulators sleep, so any machine can stand in for 32 workers. Name figures t
 those: `list`, `stop`, `box`, `race`.
 """
 
+import itertools
 import os
 import sys
 import tempfile
@@ -19,7 +20,7 @@ from probewise._engine.local_cluster import local_cluster
 
 MEAN_SECONDS, SIGMA = 0.4, 1.0
 TRIALS_PER_WORKER = 50
-RACE_WORKERS, RACE_SECONDS, RACE_REPEATS = 8, 20, 6
+RACE_WORKERS, RACE_SECONDS, RACE_REPEATS = 8, 40, 4
 NAMES = [f"x{i}" for i in range(6)]
 
 
@@ -105,13 +106,16 @@ def race():
     yield from (missing := skipped_without("optuna", "torch", "tensorboardX"))
     if not missing:
         solvers["Ray Tune with Optuna's GP sampler"] = tune_with_optuna
-    gaps = {}
-    for name, solve in solvers.items():
-        choices, counts = zip(*map(solve, range(RACE_REPEATS)), strict=True)
-        gap = gaps[name] = [
-            hartmann(np.array([x[n] for n in NAMES])) - HARTMANN_BEST for x in choices
-        ]
-        note = f"± {standard_error(gap):.2g}; {np.mean(counts):.0f} trials"
+    gaps, counts = {name: [] for name in solvers}, {name: [] for name in solvers}
+    # In turn, so that a change in the machine's load meets all alike.
+    for seed, name in itertools.product(range(RACE_REPEATS), solvers):
+        x, count = solvers[name](seed)
+        # No answer at all counts as the function's worst value, 0.
+        gaps[name].append((hartmann(np.array([x[n] for n in NAMES])) if x else 0) - HARTMANN_BEST)
+        counts[name].append(count)
+        print(f"{name}: {gaps[name][-1]:.3f} after {count} trials", file=sys.stderr, flush=True)
+    for name, gap in gaps.items():
+        note = f"± {standard_error(gap):.2g}; {np.mean(counts[name]):.0f} trials"
         note += f"; load {os.getloadavg()[0]:.1f}"
         yield Figure(f"gap after {RACE_SECONDS} s, {name}", np.mean(gap), note=note)
     own = gaps.pop("asynchronous")
