@@ -20,7 +20,7 @@ from probewise._engine.local_cluster import local_cluster
 
 MEAN_SECONDS, SIGMA = 0.4, 1.0
 TRIALS_PER_WORKER = 50
-RACE_WORKERS, RACE_SECONDS, RACE_REPEATS = 8, 40, 4
+RACE_WORKERS, RACE_SECONDS, RACE_REPEATS = 8, 40, 3
 NAMES = [f"x{i}" for i in range(6)]
 
 
@@ -73,7 +73,7 @@ def ours(seed, **keys):
 
 
 def tune_with_optuna(seed):
-    """Its answer is its best trial."""
+    """Its answer is its best trial. Its clock starts at its first result; ours at the call."""
     import optuna
     from ray import tune
     from ray.tune.search.optuna import OptunaSearch
@@ -81,9 +81,18 @@ def tune_with_optuna(seed):
     def trial(x):
         return on_a_box(x, np.random.default_rng([seed, int(x["x0"] * 2**52), time.time_ns()]))
 
+    class Clock(tune.Stopper):
+        deadline = np.inf
+
+        def __call__(self, trial_id, result):
+            self.deadline = min(self.deadline, time.monotonic() + RACE_SECONDS)
+            return False
+
+        def stop_all(self):
+            return time.monotonic() > self.deadline
+
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     search = OptunaSearch(sampler=optuna.samplers.GPSampler(seed=seed))
-    limits = {"time_budget_s": RACE_SECONDS, "max_concurrent_trials": RACE_WORKERS}
     with tempfile.TemporaryDirectory() as scratch:
         results = tune.Tuner(
             trial,
@@ -94,9 +103,9 @@ def tune_with_optuna(seed):
                 search_alg=search,
                 num_samples=-1,
                 reuse_actors=True,
-                **limits,
+                max_concurrent_trials=RACE_WORKERS,
             ),
-            run_config=tune.RunConfig(storage_path=scratch, verbose=0),
+            run_config=tune.RunConfig(storage_path=scratch, verbose=0, stop=Clock()),
         ).fit()
         return results.get_best_result().config, sum("y" in (r.metrics or {}) for r in results)
 
