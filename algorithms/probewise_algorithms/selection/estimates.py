@@ -12,7 +12,7 @@ done to the paired differences from the choice, and the shared noise is added af
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import softmax, stdtr, stdtrit
+from scipy.special import stdtr, stdtrit
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.selection.beliefs import Beliefs
@@ -189,8 +189,9 @@ def _shrink(value: Floats, variance: Floats, available: Bools, chosen: Ints) -> 
         means = y + pulls * offset
         firsts.append((shares * means).sum(axis=0))
         seconds.append((shares * (means**2 + v * (1 - pulls) + pulls**2 * doubt)).sum(axis=0))
-    weights = softmax(log_weights, axis=0)
-    mean, square = (weights * firsts).sum(axis=0), (weights * seconds).sum(axis=0)
+    weights = np.exp(log_weights - np.max(log_weights, axis=0))
+    # Summed in turn: NumPy's order of summation, and so its rounding, depends on the lanes.
+    mean, square = (sum(weights * moments) / sum(weights) for moments in (firsts, seconds))
     moved, origin, unit = close & (v > 0), origin[lanes], unit[lanes]
     value[lanes] = np.where(moved, origin + unit * mean, value[lanes])
     variance[lanes] = np.where(moved, unit**2 * np.maximum(square - mean**2, 0), variance[lanes])

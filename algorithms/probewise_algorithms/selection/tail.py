@@ -85,7 +85,9 @@ class Tail:
         n = np.maximum(data.count, 1)
         # The median-unbiased quantile of Hyndman and Fan (1996).
         rank = np.clip((n + 1 / 3) * self.level + 1 / 3, 1, n)
-        below, above = data.at(np.floor(rank)), data.at(np.ceil(rank))
+        below, above = (
+            np.where(data.count > 0, data.at(whole(rank)), np.nan) for whole in (np.floor, np.ceil)
+        )
         estimate = below + rank % 1 * (above - below)
         sizes, index = np.unique(n, return_inverse=True)
         few, many = (
