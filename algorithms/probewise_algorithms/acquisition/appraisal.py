@@ -83,10 +83,11 @@ class Appraisal:
 
         return self._scored(preference)
 
-    def acquisition(self, noise: Floats | None = None) -> Score:
+    def acquisition(self, noise: Floats) -> Score:
         """The logarithm of a trial's worth. Until something seems feasible, of its chance alone.
 
-        Given each output's `noise`, a point that is known far better than that is worth less.
+        A point that is known far better than each output's `noise` is worth less, or trials would
+        pile up on it.
         """
         merits, chances = self._measured
         if not (chances > 0.5).any():

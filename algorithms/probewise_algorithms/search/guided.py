@@ -187,13 +187,10 @@ class GuidedSearch(ABC):
 
     def _worth(self, pending: Floats) -> Score:
         """The acquisition for an aim that is not plain."""
-        noise, beliefs = None, self.record.beliefs
-        # With many trials to spend, they would otherwise pile up on the leader.
-        if self.replications > 1:
-            samples = self.record.belief.samples
-            busiest = samples.points[[samples.counts.argmax()]]
-            noise = np.array([b.noise_at(busiest)[0] for b in beliefs]) / self.replications
-        return self.record.appraisal(pending).acquisition(noise)
+        samples = self.record.belief.samples
+        busiest = samples.points[[samples.counts.argmax()]]
+        noise = np.array([belief.noise_at(busiest)[0] for belief in self.record.beliefs])
+        return self.record.appraisal(pending).acquisition(noise / self.replications)
 
     def _owed(self, pending: Floats) -> Floats | None:
         """A further replication of the latest point, or else a start that has not been tried."""

@@ -230,10 +230,12 @@ def _finite(setup: Statement) -> Finite:
 
 
 def _default_replications(setup: Statement, trials: int | None) -> int:
-    """A plain search keeps single trials for as long as a model can hold them."""
+    """A plain search of a list keeps single trials for as long as a model can hold them."""
     aim, listed = planning.aim_of(setup), isinstance(setup.encoding.domain, Finite)
-    most = most_trials(len(setup.alternatives)) if listed else MOST_POINTS
-    pooled = (trials or 0) > (FEW_RUNS if setup.stop or not aim.plain else most or np.inf)
+    most = most_trials(len(setup.alternatives)) if listed else None
+    pooled = (trials or 0) > (
+        FEW_RUNS if setup.stop or not (aim.plain and listed) else most or np.inf
+    )
     each = -(-(trials or 0) // min(FEW_RUNS // 2, most or FEW_RUNS)) if pooled else 1
     return max(each, _FEWEST_FOR_SPREAD * aim.spread)
 
