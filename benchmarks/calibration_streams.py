@@ -16,7 +16,9 @@ import probewise
 from probewise._core.contract import Cohort
 from probewise._core.rows import Rows
 from probewise._core.session import CohortSession
+from probewise._kinds.stream.cautions import LatestRows
 from probewise._study.plan import make_plan
+from probewise_algorithms.streaming.conjugate import NormalPosterior
 
 SEED = 2024
 
@@ -76,7 +78,8 @@ def stream_rows(repeats=100):
         problem |= {"family": "normal", "start": {"order": float(now.median())}, **keys}
         demand = now.ppf((np.arange(20_000) + 0.5) / 20_000)
         runs = {"the best decision": [], "the expected cost": [], "the gain over the start": []}
-        for repeat in range(repeats):
+        # Where the model is wrong, all that matters is whether a warning comes.
+        for repeat in range(repeats // 2 if now in (lognormal, heavy) else repeats):
             policy = {"name": "auto", "steps": 100, "draws": 16}
             session = probewise.Session(
                 {"kind": "stream", "seed": repeat, "problem": problem, "policy": policy}
@@ -97,6 +100,19 @@ def stream_rows(repeats=100):
             for own, claim in zip(runs.values(), claims, strict=True):
                 own.append(judged(*claim, warned))
         yield from (row(f"stream: {claim}", outputs, own) for claim, own in runs.items())
+
+
+def check_rows(repeats=800):
+    """False alarms need more repeats than intervals do, and no decision has to be solved."""
+    posterior, runs = NormalPosterior(), []
+    for repeat in range(repeats):
+        rng = np.random.default_rng([SEED, repeat])
+        values = rng.normal(100, 10, 300)
+        belief = posterior.update(posterior.prior(1), np.zeros((1, 1)), values[None])
+        latest = LatestRows.empty(0, None).extended(values, np.zeros(1))
+        warned = bool(latest.checked(posterior, belief, rng)[1])
+        runs.append((not warned, 0, 0, warned))
+    yield row("stream: no warning on sound data", "normal, 300 rows", runs)
 
 
 def about_the_model(choice):
@@ -200,7 +216,11 @@ def blend_rows(repeats=300):
     yield row("blend: within tolerance at the stop", "normal noise", runs)
 
 
-KINDS = {"stream": [stream_rows], "bandit": [forecast_rows, gain_rows], "blend": [blend_rows]}
+KINDS = {
+    "stream": [stream_rows, check_rows],
+    "bandit": [forecast_rows, gain_rows],
+    "blend": [blend_rows],
+}
 
 
 def rows(kinds=tuple(KINDS)):

@@ -63,7 +63,7 @@ def _opening(result: Result) -> Opening:
         goal,
         Amount(choice["estimate"], *choice.get("interval", ())),
         Amount(choice["gain"], *choice["gain_interval"]) if measured else None,
-        "the plan before any measurement",
+        "the plan before any measurement, on what is known now",
         sureness,
         next_step,
     )
@@ -116,7 +116,10 @@ def _value(result: Result, label: str, suffix: str) -> Section:
     curves = result.table("curves", label).to_pylist()
     before = {row["metric"]: row["mean"] for row in curves if row["trials"] == 0}
     figure, (axes,) = panels(height=2.6)
-    for values, colour, name in ((before, MUTED, "the first plan"), (choice, "C0", "this plan")):
+    for values, colour, name in (
+        (before, MUTED, "the first plan, as it looked then"),
+        (choice, "C0", "this plan"),
+    ):
         if values.get("sd", 0) > 0:
             z = np.linspace(-4, 4, 200)
             density = np.exp(-(z**2) / 2) / (values["sd"] * np.sqrt(2 * np.pi))

@@ -56,9 +56,12 @@ def _opening(result: Result) -> Opening:
     sureness = f"It rests on {choice['observations']:,} rows of data."
     next_step = "Put it in force, and update the study as rows arrive."
     if spans:
-        sureness += could_move(spans) + " Read the warnings first." * bool(choice["warnings"])
+        sureness += could_move(spans)
         if worth := choice["value_of_knowing"]:
             next_step += f" No amount of further data is expected to gain more than {worth:.2g}."
+    if choice.get("warnings"):
+        sureness += " The warnings below qualify this."
+        next_step = "Deal with the warnings first, then put it in force."
     return Opening(
         f"Choose {point(x)}.",
         f"Expected {'cost' if goal == 'minimize' else 'value'} for one row",
