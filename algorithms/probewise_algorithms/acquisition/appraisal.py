@@ -97,11 +97,7 @@ class Appraisal:
         def worth(points: Floats, means: Floats, sds: Floats) -> Floats:
             sds = sds * (_HOPE if self.aim.constraints else 1.0)
             value = self._log_improvement(points, means, sds, best) + self._log_feasible(means, sds)
-            return (
-                value
-                if noise is None
-                else value + log_discount(sds**2, noise[:, None]).mean(axis=0)
-            )
+            return value + log_discount(sds**2, noise[:, None]).mean(axis=0)
 
         return self._scored(worth)
 
