@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from harness import Figure, finished, in_own_process, main, public_data, timed
 
-from probewise_algorithms.acquisition.envelope import log_envelope_gain
+from probewise_algorithms.envelope import log_envelope_gain
 from probewise_algorithms.models.belief import KrigingBelief
 from probewise_algorithms.models.fitting import Settings
 from probewise_algorithms.problems import functions

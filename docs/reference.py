@@ -9,8 +9,8 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from probewise._kinds import registry
-from probewise._study.ranges import Range
+from probewise._core.ranges import Range
+from probewise._study import registry
 from probewise._study.schema import Study
 
 PAGE = Path(__file__).with_name("study-file.md")

@@ -40,7 +40,7 @@ def main() -> None:
                 sys.exit(f"{name} was not tracked")
             kinds.add(json.loads((out / "summary.json").read_text())["kind"])
 
-    from probewise._kinds import registry
+    from probewise._study import registry
 
     if missing := set(registry.kinds()) - kinds:
         sys.exit(f"no example ran for: {', '.join(missing)}")

@@ -18,7 +18,7 @@ def ray_cluster():
     from pathlib import Path
 
     from probewise._engine.cluster import connected
-    from probewise._study.code import Home
+    from probewise._sources.code import Home
 
     with connected(2, Home.at(Path.cwd())):
         yield

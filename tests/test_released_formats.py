@@ -9,8 +9,8 @@ import shutil
 import pytest
 
 import probewise
-from probewise._kinds import registry
 from probewise._storage.folder import FORMAT
+from probewise._study import registry
 from support import ROOT, assert_same_tables, run
 from support.studies import simulated
 

@@ -31,7 +31,7 @@ import probewise
 from probewise._engine.cluster import connected
 from probewise._report.page import render
 from probewise._report.parts import panels, plot_style, png
-from probewise._study.code import Home
+from probewise._sources.code import Home
 
 DOCS = HERE.parents[1] / "docs" / "papers.md"
 DOCS_MARK = "<!-- written by: make reproduce ARGS=--docs -->\n"

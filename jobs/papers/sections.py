@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from experiments import CALCULATED, Experiment, Records, read_records
 from verdicts import AGREES, DIFFERS, INCONCLUSIVE, Figure, against_ranking, against_value
 
-from probewise._report.words import number, with_error
+from probewise._core.words import number
+from probewise._report.words import with_error
 
 Row = dict[str, str]
 PUBLISHED, RANKINGS, OWN = "Published values", "Published rankings", "Our own calculations"

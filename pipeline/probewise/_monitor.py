@@ -8,8 +8,8 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any, Self
 
+from probewise._core.words import number, point
 from probewise._engine.runner import Progress
-from probewise._report import words
 from probewise._storage.folder import Folder, Unit, read_json, write_json
 from probewise._storage.stores import Store
 from probewise._storage.summary import curve_rows
@@ -156,7 +156,7 @@ class Monitor:
             parts.append(f"{self._slots:,} worker{'s' * (self._slots != 1)} {share:.0%} busy")
         lines = [
             f"{f'{label}: ' * (len(self._labels) > 1)}So far the choice is "
-            f"{words.point(choice['x'])}, estimated at {words.number(choice['estimate'])}."
+            f"{point(choice['x'])}, estimated at {number(choice['estimate'])}."
             for label, choice in self._choices.items()
             if choice["x"]
         ]

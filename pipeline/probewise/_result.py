@@ -7,11 +7,11 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from probewise._kinds import registry
+from probewise._core.keys import nearest
 from probewise._notebook import embedded
 from probewise._storage.folder import Folder, read_json
 from probewise._storage.stores import Store, open_store
-from probewise._study.keys import nearest
+from probewise._study import registry
 from probewise._tables import write_sheet
 from probewise_algorithms.errors import InputError
 

@@ -16,8 +16,8 @@ from probewise._core.rows import Rows
 from probewise._core.session import ABANDONED, CohortSession
 from probewise._core.settings import settings_of
 from probewise._core.threads import single_threaded
+from probewise._core.words import point
 from probewise._notebook import embedded
-from probewise._report.words import point
 from probewise._result import Result
 from probewise._storage.claim import claim, plan_for
 from probewise._storage.folder import MANIFEST, Folder

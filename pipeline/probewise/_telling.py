@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from probewise._core.contract import Setup
+from probewise._core.keys import nearest
 from probewise._core.rows import OK, Rows
 from probewise._core.session import ABANDONED, UNLISTED, CohortSession
 from probewise._core.settings import is_unlisted, settings_of, with_texts
 from probewise._core.values import UNSEEDED, failure
-from probewise._report.words import point
-from probewise._study.keys import nearest
+from probewise._core.words import point
 from probewise_algorithms.errors import InputError
 
 _NOT_ASKED = "not asked"

@@ -8,7 +8,7 @@ import pytest
 
 import probewise
 from probewise._engine import runner
-from probewise._kinds import registry
+from probewise._study import registry
 from support import assert_same_tables, run
 from support.policy_cases.box import CASES
 from support.policy_cases.search import SEARCHES

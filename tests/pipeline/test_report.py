@@ -4,9 +4,9 @@ import warnings
 import pytest
 from scipy import stats
 
+from probewise._core.words import number
 from probewise._report import comparison, fonts
 from probewise._report.parts import Amount, Opening, panels, plot_style, png
-from probewise._report.words import number
 from support import run
 from support.studies import noisy, simulated
 

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from probewise_algorithms.acquisition import hypervolume
-from probewise_algorithms.acquisition.envelope import log_improvement
 from probewise_algorithms.acquisition.moments import OfMoments, moments
 from probewise_algorithms.acquisition.sko import log_discount
 from probewise_algorithms.arrays import Floats
+from probewise_algorithms.envelope import log_improvement
 from probewise_algorithms.models.kriging import Kriging
 from probewise_algorithms.models.noise import skewness
 from probewise_algorithms.space.maximiser import Score

@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import log_ndtr
 
-from probewise_algorithms.acquisition.envelope import log_improvement
 from probewise_algorithms.arrays import Floats
+from probewise_algorithms.envelope import log_improvement
 from probewise_algorithms.models.kriging import Hyperparameters, Kriging
 from probewise_algorithms.space.distances import gaps, squared_distances
 from probewise_algorithms.space.maximiser import Score

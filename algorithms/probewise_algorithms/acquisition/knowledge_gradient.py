@@ -5,8 +5,8 @@ Larger is better throughout. `allowed` marks the alternatives that may be measur
 
 import numpy as np
 
-from probewise_algorithms.acquisition.envelope import log_envelope_gain, log_improvement
 from probewise_algorithms.arrays import Bools, Floats, Ints
+from probewise_algorithms.envelope import log_envelope_gain, log_improvement
 from probewise_algorithms.models.joint import Joint
 
 # An alternative that promises e^-14, a millionth, of what the strongest rival does is left out.

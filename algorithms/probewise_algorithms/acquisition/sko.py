@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from probewise_algorithms.acquisition.envelope import log_improvement
 from probewise_algorithms.arrays import Floats
+from probewise_algorithms.envelope import log_improvement
 
 
 def effective_best(mean: Floats, variance: Floats) -> float:

@@ -11,8 +11,8 @@ from typing import Literal
 
 import numpy as np
 
-from probewise_algorithms.acquisition.envelope import log_envelope_gain
 from probewise_algorithms.arrays import Bools, Floats, Ints
+from probewise_algorithms.envelope import log_envelope_gain
 from probewise_algorithms.models.smoothers import Fits, local_fits, predictive_lines
 from probewise_algorithms.space.distances import squared_distances
 

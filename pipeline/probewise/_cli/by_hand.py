@@ -5,12 +5,12 @@ from typing import Any
 
 from probewise import _sheets
 from probewise._core.contract import Setup
+from probewise._core.keys import check
 from probewise._core.rows import Rows
 from probewise._core.session import CohortSession
 from probewise._core.settings import settings_of
 from probewise._result import Result
 from probewise._session import Session
-from probewise._study.keys import check
 from probewise._tables import ReadOptions, Table, read_table
 from probewise._telling import Entry, Telling
 from probewise_algorithms.errors import InputError

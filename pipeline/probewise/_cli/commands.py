@@ -10,8 +10,8 @@ import typer
 
 import probewise
 from probewise._cli.console import exit_status, say, say_json, say_summary, say_table
-from probewise._kinds import registry
-from probewise._report import words
+from probewise._core.words import point
+from probewise._study import registry
 from probewise_algorithms.errors import InputError
 
 app = typer.Typer(
@@ -161,7 +161,7 @@ def ask(
     if as_json:
         say_json({"trials": [vars(trial) for trial in trials]})
     elif trials:
-        shown = [words.point(t.x) if isinstance(t.x, dict) else str(t.x) for t in trials]
+        shown = [point(t.x) if isinstance(t.x, dict) else str(t.x) for t in trials]
         say_table([{"id": str(t.id), "x": x} for t, x in zip(trials, shown, strict=True)])
 
 
@@ -305,7 +305,7 @@ def example(name: Annotated[str | None, typer.Argument(help="The one to copy.")]
 
 
 def _overrides(settings: list[str] | None) -> dict[str, Any]:
-    from probewise._study.reading import parse_value
+    from probewise._sources.reading import parse_value
 
     overrides = {}
     for setting in settings or ():

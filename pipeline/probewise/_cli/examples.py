@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from probewise._study.keys import nearest
+from probewise._core.keys import nearest
 from probewise_algorithms.errors import InputError
 
 _PACKAGE = Path(__file__).parent.parent

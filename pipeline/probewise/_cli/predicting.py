@@ -7,9 +7,9 @@ from typing import Any
 import pyarrow as pa
 
 from probewise._conclude import current_result
-from probewise._report import words
+from probewise._core.keys import check
+from probewise._core.words import number
 from probewise._storage.arrow import array_of
-from probewise._study.keys import check
 from probewise._study.results import variables_in
 from probewise._tables import ReadOptions, read_table, write_sheet
 from probewise_algorithms.errors import InputError
@@ -55,5 +55,5 @@ def write(rows: list[dict[str, Any]], path: Path) -> None:
 def shown(row: Mapping[str, Any]) -> dict[str, str]:
     """For the screen, with as many digits as the error warrants."""
     settings = {name[2:]: str(cell) for name, cell in row.items() if name[:2] == "x."}
-    mean, sd = words.number(row["mean"], row["sd"]), f"{row['sd']:.2g}"
+    mean, sd = number(row["mean"], row["sd"]), f"{row['sd']:.2g}"
     return settings | {"predicted mean": mean, "standard error": sd}

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from probewise._core.rows import Rows
-from probewise._storage.journal import among, excluding, in_trial_order
+from probewise._core.rows import Rows, among, excluding, in_trial_order
 from probewise_algorithms.arrays import Ints
 
 

@@ -87,3 +87,30 @@ def _blank(name: str, sample: np.ndarray, length: int) -> np.ndarray:
     if sample.dtype == object:
         return np.full(length, OK if name == "status" else None, dtype=object)
     return np.full((length, *sample.shape[1:]), np.nan)
+
+
+def in_trial_order(observations: Rows) -> Rows:
+    """Sorted by repeat and trial. Of two rows for one trial the later stays."""
+    if not len(observations):
+        return observations
+    addresses = _addresses(observations)
+    order = np.argsort(addresses, kind="stable")
+    return observations.take(order[np.append(np.diff(addresses[order]) != 0, True)])
+
+
+def excluding(rows: Rows, others: Rows) -> Rows:
+    """The rows whose trials are not among the others."""
+    if not len(rows) or not len(others):
+        return rows
+    return rows.take(~among(rows, others))
+
+
+def among(rows: Rows, others: Rows) -> Bools:
+    """Which rows' trials are also among the others."""
+    if len(rows) * len(others) <= 4096:  # `isin` takes 50 microseconds to get going
+        return np.asarray((_addresses(rows)[:, None] == _addresses(others)).any(axis=1))
+    return np.isin(_addresses(rows), _addresses(others))
+
+
+def _addresses(rows: Rows) -> np.ndarray:
+    return (rows["repeat"].astype(np.int64) << 42) + rows["trial"]

@@ -2,17 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from probewise._core.contract import Cohort, Method, Recommendation, Request, Setup
 from probewise._core.curves import Curves
 from probewise._core.pending import Batch, batches_of, in_turn
-from probewise._core.rows import Rows
-from probewise._storage.journal import Journal, excluding, in_trial_order
+from probewise._core.rows import Rows, excluding, in_trial_order
 from probewise_algorithms.arrays import Ints
 from probewise_algorithms.errors import InputError, RunError
 
@@ -20,6 +19,19 @@ ABANDONED = "abandoned"
 # An observation of a design that a revision removed: spent, but no evidence and no failure.
 UNLISTED = "unlisted"
 _UNLIMITED = 2**41
+
+
+class Journal(Protocol):
+    """What a session needs of the place where its trials are kept."""
+
+    def observations(self) -> Iterable[Rows]:
+        """Those of the belief, in the order in which it took them."""
+
+    def unfinished(self) -> tuple[Rows, Rows]:
+        """The pending trials, and the answers that are held for them."""
+
+    def commit(self, frames: Sequence[tuple[str, Rows]]) -> None:
+        """Makes these durable, all or none."""
 
 
 class CohortSession:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 
 from probewise._engine.local_cluster import local_cluster, own_signals
-from probewise._study.code import Home
+from probewise._sources.code import Home
 from probewise_algorithms.errors import InputError
 
 

@@ -13,8 +13,8 @@ from ray.exceptions import AuthenticationError, RayError, RuntimeEnvSetupError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from probewise._engine.real_home import restore_home
+from probewise._sources.code import SHIPPED_FROM, Home
 from probewise._storage.stores import is_temporary
-from probewise._study.code import SHIPPED_FROM, Home
 from probewise_algorithms.errors import InputError, RunError
 
 _NOT_SENT = ["/runs/", "mlflow.db*", "mlartifacts/", ".cluster/", ".git/", ".venv/", "__pycache__/"]

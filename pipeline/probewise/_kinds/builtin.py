@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from probewise._kinds import registry
-from probewise._study.keys import check, nearest
+from probewise._core.keys import check, nearest
+from probewise._study import registry
 from probewise_algorithms.errors import InputError
 
 

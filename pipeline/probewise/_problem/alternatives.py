@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from probewise._core.keys import nearest
 from probewise._core.rows import Rows
-from probewise._report.words import point
-from probewise._study.keys import nearest
+from probewise._core.words import point
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.errors import InputError
 

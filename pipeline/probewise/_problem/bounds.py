@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from probewise._core.keys import nearest
 from probewise._core.rows import Rows
 from probewise._problem.variables import Label, Number, Variable, read_variable
-from probewise._study.keys import nearest
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.space.box import Box

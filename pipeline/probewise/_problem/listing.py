@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from probewise._core.keys import check
+from probewise._core.ranges import Range
+from probewise._core.words import point
 from probewise._problem.alternatives import Alternatives, check_size
 from probewise._problem.bounds import Bounds, read_bounds
-from probewise._report.words import point
-from probewise._study.code import user_traceback
-from probewise._study.keys import check
-from probewise._study.ranges import Range
-from probewise._study.reading import plain
-from probewise._study.sources import Sources
+from probewise._sources.code import user_traceback
+from probewise._sources.reading import plain
+from probewise._sources.sources import Sources
 from probewise._tables import Table
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError

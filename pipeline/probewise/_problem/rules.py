@@ -8,13 +8,13 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from probewise._core.keys import Keys, nearest
 from probewise._core.rows import Rows
+from probewise._core.words import point
 from probewise._problem.alternatives import Alternatives
 from probewise._problem.bounds import Bounds
 from probewise._problem.variables import Number
-from probewise._report.words import point
-from probewise._study.code import UserCode, user_traceback
-from probewise._study.keys import Keys, nearest
+from probewise._sources.code import UserCode, user_traceback
 from probewise_algorithms.arrays import Bools, Floats
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.streams import Stream, generator

@@ -9,7 +9,7 @@ from probewise._core.contract import Cohort, Problem
 from probewise._core.rows import Rows
 from probewise._problem.bounds import Bounds
 from probewise._problem.space import Space
-from probewise._study.code import UserCode, user_traceback
+from probewise._sources.code import UserCode, user_traceback
 from probewise_algorithms.arrays import Floats, Keys
 from probewise_algorithms.draws import children, normals, root_keys
 from probewise_algorithms.errors import InputError

@@ -12,6 +12,7 @@ import numpy as np
 from probewise._core.contract import Setup
 from probewise._core.rows import Rows
 from probewise._core.values import told_outcome
+from probewise._core.words import point
 from probewise._problem.alternatives import Alternatives
 from probewise._problem.bounds import Bounds
 from probewise._problem.features import Features, GridAsBox
@@ -19,8 +20,7 @@ from probewise._problem.outcomes import Outcomes
 from probewise._problem.source import Source
 from probewise._problem.stop import Stop
 from probewise._problem.variables import Label
-from probewise._report.words import point
-from probewise._study.sources import Sources
+from probewise._sources.sources import Sources
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.streams import Stream, generator

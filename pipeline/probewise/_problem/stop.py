@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import field_validator
 
-from probewise._study.keys import Keys, Positive, Probability
+from probewise._core.keys import Keys, Positive, Probability
 
 
 class Stop(Keys):

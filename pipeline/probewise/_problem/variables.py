@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from probewise._study.keys import Keys, check, nearest
-from probewise._study.ranges import Range
+from probewise._core.keys import Keys, check, nearest
+from probewise._core.ranges import Range
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from probewise._report import words
+from probewise._core.words import point
 from probewise._report.opening import Amount, Goal, Opening
 from probewise._result import Result
 from probewise_algorithms.arrays import Floats
@@ -93,7 +93,7 @@ def _commonest(result: Result) -> str:
     if not choice["x"] or "transient" in choice or choice["share_of_repeats"] <= 1 / repeats:
         return f"The study ran {repeats:,} times."
     share = f"{choice['share_of_repeats']:.0%} of {repeats:,} repeats"
-    return f"The commonest choice is {words.point(choice['x'])}, in {share}."
+    return f"The commonest choice is {point(choice['x'])}, in {share}."
 
 
 def _unranked(result: Result) -> Opening:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from probewise._report.words import number
+from probewise._core.words import number
 
 Goal = Literal["minimize", "maximize", "target"]
 _DIRECTIONS = {

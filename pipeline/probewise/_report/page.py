@@ -8,11 +8,12 @@ from typing import Any
 
 import jinja2
 
-from probewise._kinds import registry
+from probewise._core.words import number
 from probewise._report import common, comparison, words
 from probewise._report.parts import Opening, Section, plot_style, png
 from probewise._result import Result
 from probewise._storage.stores import Store
+from probewise._study import registry
 
 
 def write_report(result: Result, store: Store) -> None:
@@ -49,7 +50,7 @@ def write_report(result: Result, store: Store) -> None:
 def render(title: str, sections: list[dict[str, Any]], **paragraphs: Any) -> str:
     """The page. Everything that goes in is escaped."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["number"] = words.number
+    environment.filters["number"] = number
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     return template.render(title=title, sections=sections, **paragraphs)
 

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from probewise._core.keys import nearest
 from probewise._simulators.calling import seed_from
 from probewise._simulators.simulator import ReplicationError
-from probewise._study.code import Home
-from probewise._study.keys import nearest
-from probewise._study.sources import Sources
+from probewise._sources.code import Home
+from probewise._sources.sources import Sources
 from probewise_algorithms.errors import InputError
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^{}]*)\}")

@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from probewise._core.keys import Keys, Positive
 from probewise._simulators.command import Command
 from probewise._simulators.simulated import Jobs, SimulatedProblem
 from probewise._simulators.simulator import Simulator
-from probewise._study.code import UserCode
-from probewise._study.keys import Keys, Positive
-from probewise._study.sources import Sources
+from probewise._sources.code import UserCode
+from probewise._sources.sources import Sources
 from probewise_algorithms.errors import InputError
 
 

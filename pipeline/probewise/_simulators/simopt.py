@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from probewise._study.keys import nearest
+from probewise._core.keys import nearest
 from probewise_algorithms.errors import InputError
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from probewise._core.values import UNSEEDED, failure, outcome_of
 from probewise._simulators.calling import Calling
-from probewise._study.code import UserCode, user_traceback
+from probewise._sources.code import UserCode, user_traceback
 from probewise_algorithms.streams import Stream, generator
 
 Replicate = Callable[[Any, int, tuple[int, ...]], dict[str, Any]]

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from probewise._core.contract import Cohort, Setup
-from probewise._core.rows import OK, Rows
+from probewise._core.rows import OK, Rows, excluding, in_trial_order
 from probewise._core.session import ABANDONED, UNLISTED, CohortSession
 from probewise._core.settings import BOOKKEEPING, is_unlisted, settings_of, with_texts
 from probewise._core.threads import single_threaded
 from probewise._storage.folder import Folder, Unit
-from probewise._storage.journal import Journal, excluding, in_trial_order
+from probewise._storage.journal import Journal
 from probewise._study.plan import Plan
 from probewise_algorithms.errors import InputError
 

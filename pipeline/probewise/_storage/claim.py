@@ -10,14 +10,14 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
+from probewise._sources.imports import meaning_of
+from probewise._sources.sources import Sources, digest_of
 from probewise._storage import moving, renewal, revision
 from probewise._storage.folder import MANIFEST, Folder, copy_name, keep_inputs, read_json
 from probewise._storage.journal import Journal
 from probewise._storage.stores import Store, open_store
 from probewise._study.identity import Change, differences
-from probewise._study.imports import meaning_of
 from probewise._study.plan import Plan, StudyLike, make_plan
-from probewise._study.sources import Sources, digest_of
 from probewise._study.watch import Watch
 from probewise_algorithms.errors import InputError, RunError
 

@@ -12,11 +12,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from probewise._sources.sources import Sources, digest_of
 from probewise._storage import renewal
 from probewise._storage.stores import Store
 from probewise._study.identity import restored
 from probewise._study.plan import Plan, plan_of
-from probewise._study.sources import Sources, digest_of
 from probewise_algorithms.errors import InputError
 
 # A folder has the first format until its study is revised, so that release 1 can still open it.

@@ -12,10 +12,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from probewise._core.rows import Rows
+from probewise._core.rows import Rows, excluding, in_trial_order
 from probewise._storage.frames import Frame, FrameFile
 from probewise._storage.stores import Store
-from probewise_algorithms.arrays import Bools
 
 # Small frames are joined up to this many rows or bytes, so that a replay makes few updates.
 _REPLAY_ROWS = 65_536
@@ -73,30 +72,3 @@ class Journal:
         held = Rows.concat([r for name, r in zip(names, later, strict=True) if name == "held"])
         told = Rows.concat([r for name, r in zip(names, later, strict=True) if name != "held"])
         return excluding(pending, told), excluding(held, told)
-
-
-def in_trial_order(observations: Rows) -> Rows:
-    """Sorted by repeat and trial. Of two rows for one trial the later stays."""
-    if not len(observations):
-        return observations
-    addresses = _addresses(observations)
-    order = np.argsort(addresses, kind="stable")
-    return observations.take(order[np.append(np.diff(addresses[order]) != 0, True)])
-
-
-def excluding(rows: Rows, others: Rows) -> Rows:
-    """The rows whose trials are not among the others."""
-    if not len(rows) or not len(others):
-        return rows
-    return rows.take(~among(rows, others))
-
-
-def among(rows: Rows, others: Rows) -> Bools:
-    """Which rows' trials are also among the others."""
-    if len(rows) * len(others) <= 4096:  # `isin` takes 50 microseconds to get going
-        return np.asarray((_addresses(rows)[:, None] == _addresses(others)).any(axis=1))
-    return np.isin(_addresses(rows), _addresses(others))
-
-
-def _addresses(rows: Rows) -> np.ndarray:
-    return (rows["repeat"].astype(np.int64) << 42) + rows["trial"]

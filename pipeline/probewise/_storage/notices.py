@@ -8,7 +8,7 @@ from probewise._core.rows import Rows
 from probewise._core.session import UNLISTED
 from probewise._core.settings import settings_of
 from probewise._core.values import STANDARD_ERROR, UNSEEDED
-from probewise._report.words import point
+from probewise._core.words import point
 from probewise._storage.folder import Folder
 from probewise._storage.journal import Journal
 from probewise._study.plan import Plan

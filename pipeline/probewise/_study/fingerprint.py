@@ -23,8 +23,8 @@ from typing import Any
 
 import numpy as np
 
+from probewise._sources.imports import is_own, meaning_of, own_modules
 from probewise._study.bytecode import facts_of
-from probewise._study.imports import is_own, meaning_of, own_modules
 
 _ATOMS = (type(None), numbers.Number, str, bytes, np.generic, range, slice, re.Pattern, PurePath)
 _ATOMS += (enum.Enum, date, time, timedelta, type(...))  # type: ignore[assignment]

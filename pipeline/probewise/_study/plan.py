@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from probewise._core.contract import Method, Setup
+from probewise._core.keys import check, nearest
 from probewise._core.rows import Rows
-from probewise._kinds import registry
+from probewise._sources.reading import override, plain, read_toml
+from probewise._sources.sources import Sources
+from probewise._study import registry
 from probewise._study.identity import stored
-from probewise._study.keys import check, nearest
-from probewise._study.reading import override, plain, read_toml
 from probewise._study.schema import Study
-from probewise._study.sources import Sources
 from probewise._study.warm_start import read_warm_start
 from probewise_algorithms.errors import InputError
 

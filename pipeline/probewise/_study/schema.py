@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from probewise._study.keys import Count, Keys, Natural
+from probewise._core.keys import Count, Keys, Natural
 
 MOST_REPEATS = 1_000_000
 MOST_BATCH = 1_000_000

@@ -7,8 +7,8 @@ from probewise._core.contract import Setup
 from probewise._core.rows import Rows
 from probewise._core.settings import settings_of
 from probewise._core.values import STANDARD_ERROR
+from probewise._sources.sources import Sources
 from probewise._study.results import results_in, variables_in
-from probewise._study.sources import Sources
 from probewise_algorithms.errors import InputError
 
 if TYPE_CHECKING:

@@ -10,11 +10,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from probewise._sources.imports import texts_in
+from probewise._sources.sources import digest_of
 from probewise._study.fingerprint import Fingerprint
 from probewise._study.identity import Change, given_in
-from probewise._study.imports import texts_in
 from probewise._study.plan import Plan
-from probewise._study.sources import digest_of
 
 # Compiled code differs from one version of Python to the next.
 _PYTHON = sys.implementation.cache_tag

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from probewise_algorithms.acquisition.envelope import log_envelope_gain, log_improvement
+from probewise_algorithms.envelope import log_envelope_gain, log_improvement
 
 
 def by_quadrature(a, b):

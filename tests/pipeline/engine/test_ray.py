@@ -14,8 +14,8 @@ import pytest
 import ray
 
 import probewise
-from probewise._kinds import registry
 from probewise._monitor import Monitor
+from probewise._study import registry
 from support import assert_same_tables, run
 from support.studies import by_hand, noisy, on_disk, simulated
 

@@ -119,7 +119,7 @@ def test_a_folder_of_release_1_goes_on_with_the_designs_that_it_had(tmp_path, mo
     problem = {"table": file, "objective": "strength", "goal": "maximize"}
     study = {"kind": "select", "budget": 30, "policy": "equal", "problem": problem}
     with monkeypatch.context() as patch:
-        patch.setattr("probewise._study.sources._READER", 1)
+        patch.setattr("probewise._sources.sources._READER", 1)
         run(study, tmp_path / "out")
     manifest = json.loads((tmp_path / "out/study.json").read_text())
     del manifest["reader"]

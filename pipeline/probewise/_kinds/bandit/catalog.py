@@ -1,6 +1,6 @@
 """Restless bandits with ARMA arms."""
 
-from probewise._kinds.registry import Entry, Family
+from probewise._study.registry import Entry, Family
 
 FAMILY = Family(
     kind="bandit",

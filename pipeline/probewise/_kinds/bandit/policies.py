@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 
 from probewise._core.contract import Cohort, Method
+from probewise._core.keys import Keys
 from probewise._kinds.bandit.learner import BanditLearner
 from probewise._kinds.bandit.players import Independent, Player, Refitted, Rule, Static, Temporal
 from probewise._kinds.bandit.setup import MOST_COVARIANCES, BanditSetup, covariances_of
-from probewise._study.keys import Keys
 from probewise_algorithms.bandits.kalman import ArmFilter
 from probewise_algorithms.bandits.refitting import Fitted, Refitting
 from probewise_algorithms.bandits.temporal import lookahead_index, temporal_exp2, temporal_exploit

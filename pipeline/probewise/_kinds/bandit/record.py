@@ -9,9 +9,9 @@ import numpy as np
 
 from probewise._core.contract import Cohort, Recommendation
 from probewise._core.rows import Rows
+from probewise._core.words import number
 from probewise._kinds.bandit.setup import BanditSetup
 from probewise._report.opening import Amount
-from probewise._report.words import number
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.bandits.arma import Arma
 from probewise_algorithms.bandits.independent import Averages

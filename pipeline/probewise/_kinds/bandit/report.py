@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from probewise._core.words import number
 from probewise._report.parts import (
     COLOURS,
     MUTED,
@@ -19,7 +20,6 @@ from probewise._report.parts import (
     shortened,
     whose,
 )
-from probewise._report.words import number
 from probewise._result import Result
 from probewise_algorithms.arrays import Floats, Ints
 

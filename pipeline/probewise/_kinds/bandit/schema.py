@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from probewise._study.keys import Goal, Keys, Natural
+from probewise._core.keys import Goal, Keys, Natural
 
 MOST_ARMS = 1000
 MOST_LAGS = 200

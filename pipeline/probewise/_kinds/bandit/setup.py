@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from probewise._core.contract import Setup
+from probewise._core.keys import nearest
 from probewise._core.rows import Rows
 from probewise._core.values import told_outcome
 from probewise._kinds.bandit.problems import Replayed, Rewards, Simulated
 from probewise._kinds.bandit.schema import LARGEST_REWARD, Arm, BanditProblem
 from probewise._kinds.bandit.series import Series, read_series
-from probewise._study.keys import nearest
+from probewise._sources.sources import Sources
 from probewise._study.schema import Study
-from probewise._study.sources import Sources
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.bandits.arma import Arma
 from probewise_algorithms.bandits.fitting import Order

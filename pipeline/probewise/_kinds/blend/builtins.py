@@ -4,9 +4,9 @@ from typing import Annotated
 
 from pydantic import Field
 
+from probewise._core.keys import Count, Keys, Natural
 from probewise._kinds.blend.program import Program
 from probewise._kinds.blend.schema import MOST_VARIABLES
-from probewise._study.keys import Count, Keys, Natural
 from probewise_algorithms.blending.instances import drug_trial, random_process
 from probewise_algorithms.streams import Stream, generator
 

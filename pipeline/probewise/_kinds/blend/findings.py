@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 from probewise._core.rows import Rows
+from probewise._core.words import number, point
 from probewise._kinds.blend.schema import BlendStop
 from probewise._kinds.blend.setup import BlendSetup
 from probewise._report.opening import Amount
-from probewise._report.words import number, point
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.blending.belief import Belief
 from probewise_algorithms.blending.problem import Decision

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from probewise._study.keys import nearest
-from probewise._study.sources import Sources
+from probewise._core.keys import nearest
+from probewise._sources.sources import Sources
 from probewise._tables import read_labelled
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from probewise._core.contract import Method
 from probewise._core.each_repeat import each_repeat
+from probewise._core.keys import Count, Keys, Natural, Positive
 from probewise._kinds.blend.learner import BlendLearner, Choice
 from probewise._kinds.blend.setup import BlendSetup
-from probewise._study.keys import Count, Keys, Natural, Positive
 from probewise_algorithms.blending import ascent, rules, sdp1, sdp2
 from probewise_algorithms.blending.solvers import Solvers
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from probewise._kinds.blend.labelled import Labelled
 from probewise._kinds.blend.schema import MOST_VARIABLES, Process
-from probewise._study.sources import Sources
+from probewise._sources.sources import Sources
 from probewise._tables import Table
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.blending.mdp import MarkovProcess

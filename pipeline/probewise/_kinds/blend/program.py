@@ -9,7 +9,7 @@ import numpy as np
 from probewise._kinds.blend.labelled import Labelled, are_names
 from probewise._kinds.blend.process import read_process
 from probewise._kinds.blend.schema import MOST_VARIABLES, BlendProblem
-from probewise._study.sources import Sources
+from probewise._sources.sources import Sources
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.blending.belief import Belief
 from probewise_algorithms.blending.mdp import MarkovProcess

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from probewise._core.words import number
 from probewise._kinds.blend import findings
 from probewise._kinds.blend.schema import BlendStop
 from probewise._report.parts import MUTED, Amount, Opening, Section, panels, shortened, whose
-from probewise._report.words import number
 from probewise._result import Result
 
 _MOST_PLOTTED = 20

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from probewise._core.keys import Goal, Keys, Probability
 from probewise._simulators.keys import SimulatorKeys
-from probewise._study.keys import Goal, Keys, Probability
 
 MOST_VARIABLES = 2000
 

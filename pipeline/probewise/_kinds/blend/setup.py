@@ -10,6 +10,7 @@ import numpy as np
 
 from probewise._core.contract import Problem, Setup
 from probewise._core.curves import spaced_checkpoints
+from probewise._core.keys import check
 from probewise._core.rows import Rows
 from probewise._core.values import told_outcome
 from probewise._kinds.blend.labelled import Labelled
@@ -17,9 +18,8 @@ from probewise._kinds.blend.measuring import NoisyTruth, Truth, simulator_jobs
 from probewise._kinds.blend.program import Program, per_pair, read_program
 from probewise._kinds.blend.schema import BlendProblem, BlendStop
 from probewise._kinds.builtin import load_builtin
-from probewise._study.keys import check
+from probewise._sources.sources import Sources
 from probewise._study.schema import Study
-from probewise._study.sources import Sources
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.blending.belief import Belief
 from probewise_algorithms.blending.mdp import MarkovProcess

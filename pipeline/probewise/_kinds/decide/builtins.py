@@ -7,14 +7,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from probewise._core.keys import Count, Keys, check
 from probewise._core.rows import Rows
 from probewise._kinds.decide.columns import named
 from probewise._kinds.decide.prepare import from_tables
 from probewise._kinds.decide.schema import DecideProblem
 from probewise._kinds.decide.setup import DecideSetup
-from probewise._study.keys import Count, Keys, check
+from probewise._sources.sources import Sources
 from probewise._study.schema import Study
-from probewise._study.sources import Sources
 from probewise_algorithms.contextual.models import Newsvendor
 from probewise_algorithms.contextual.problems import MixtureDemand, wind_prices
 from probewise_algorithms.errors import InputError

@@ -1,6 +1,6 @@
 """The decide family's entry in the registry."""
 
-from probewise._kinds.registry import Entry, Family
+from probewise._study.registry import Entry, Family
 
 FAMILY = Family(
     kind="decide",

@@ -11,12 +11,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from probewise._core.keys import nearest
 from probewise._core.rows import Rows
 from probewise._kinds.decide.clock import DAY, as_dates, ticks
 from probewise._kinds.decide.hashing import coded, hashed
 from probewise._kinds.decide.pricing import Pricing
 from probewise._kinds.decide.schema import DecideProblem
-from probewise._study.keys import nearest
 from probewise._tables import Table
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.contextual.states import Feature, History, Queries

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from probewise._core.keys import nearest
 from probewise._kinds.decide.pricing import Labels, Pricing, by_outcome, costs_for_service
 from probewise._kinds.decide.schema import DecideProblem
-from probewise._study.code import UserCode, user_traceback
-from probewise._study.keys import nearest
-from probewise._study.sources import Sources
+from probewise._sources.code import UserCode, user_traceback
+from probewise._sources.sources import Sources
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.contextual.models import Model, Newsvendor, Pledge
 from probewise_algorithms.contextual.orders import Orders

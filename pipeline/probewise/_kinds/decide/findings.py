@@ -8,6 +8,7 @@ import numpy as np
 
 from probewise._core.contract import Recommendation
 from probewise._core.rows import Rows
+from probewise._core.words import number, point
 from probewise._kinds.decide import sheet
 from probewise._kinds.decide.advice import Advice
 from probewise._kinds.decide.cautions import series_name
@@ -16,7 +17,6 @@ from probewise._kinds.decide.columns import named
 from probewise._kinds.decide.scores import Scores
 from probewise._kinds.decide.setup import DecideSetup
 from probewise._kinds.decide.watchlist import Watchlist
-from probewise._report.words import number, point
 from probewise_algorithms.contextual.auto import IGNORE_STATE
 from probewise_algorithms.contextual.saving import Estimate, Saving
 from probewise_algorithms.contextual.states import Feature

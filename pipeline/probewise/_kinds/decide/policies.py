@@ -9,13 +9,13 @@ from pydantic import Field
 
 from probewise._core.contract import Cohort, Method
 from probewise._core.each_repeat import each_repeat
+from probewise._core.keys import Count, Keys, Natural, Positive
 from probewise._kinds.decide.advice import Adviser
 from probewise._kinds.decide.advisers import FunctionBased, GradientBased, KnownOptimum
 from probewise._kinds.decide.following import Following, WatchingLevels
 from probewise._kinds.decide.learner import DecideLearner
 from probewise._kinds.decide.settling import Settling
 from probewise._kinds.decide.setup import DecideSetup
-from probewise._study.keys import Count, Keys, Natural, Positive
 from probewise_algorithms.contextual import (
     ahead,
     auto,

@@ -9,8 +9,8 @@ from probewise._kinds.decide.reading import Reader
 from probewise._kinds.decide.replay import Replay
 from probewise._kinds.decide.schema import DecideProblem
 from probewise._kinds.decide.setup import DecideSetup
+from probewise._sources.sources import Sources
 from probewise._study.schema import Study
-from probewise._study.sources import Sources
 from probewise_algorithms.errors import InputError
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from probewise._core.keys import nearest
 from probewise._core.rows import Rows
 from probewise._kinds.decide.hashing import hashed
 from probewise._kinds.decide.schema import DecideProblem, Limit
-from probewise._study.keys import nearest
 from probewise_algorithms.arrays import Bools, Floats
 from probewise_algorithms.contextual.orders import RowLimit, Terms
 from probewise_algorithms.errors import InputError

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 from matplotlib.dates import ConciseDateFormatter
 
 from probewise._core.rows import Rows
+from probewise._core.words import number
 from probewise._kinds.decide.sheet import as_text, headings
 from probewise._report.parts import COLOURS, MUTED, Amount, Opening, Section, panels, shortened
-from probewise._report.words import number
 from probewise._result import Result
 from probewise._storage.arrow import from_arrow
 from probewise_algorithms.arrays import Floats

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from probewise._study.keys import Keys, Positive, Probability
+from probewise._core.keys import Keys, Positive, Probability
 
 Names = Annotated[
     list[str], BeforeValidator(lambda names: [names] if isinstance(names, str) else names)

@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from probewise._core.contract import Setup
+from probewise._core.keys import nearest
 from probewise._core.rows import Rows
 from probewise._core.values import failure
 from probewise._kinds.decide.clock import like
@@ -18,7 +19,6 @@ from probewise._kinds.decide.hashing import hashed
 from probewise._kinds.decide.replay import Replay
 from probewise._kinds.decide.schema import Feedback
 from probewise._kinds.decide.times import Times
-from probewise._study.keys import nearest
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.contextual.models import Newsvendor
 from probewise_algorithms.contextual.orders import Terms

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import bdtrc
 
 from probewise._core.rows import Rows
+from probewise._core.words import number
 from probewise._kinds.decide import clock
 from probewise._kinds.decide.advice import Advice
 from probewise._kinds.decide.cautions import series_name
 from probewise._kinds.decide.columns import matrix
 from probewise._kinds.decide.setup import DecideSetup
 from probewise._kinds.decide.sheet import series_columns
-from probewise._report.words import number
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.contextual.levels import LASTING
 from probewise_algorithms.contextual.restating import Shift

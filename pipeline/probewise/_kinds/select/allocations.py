@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from probewise._core.contract import Method
+from probewise._core.keys import Count, Keys, Probability
 from probewise._kinds.select.learner import (
     Algorithm,
     IndependentLearner,
@@ -16,7 +17,6 @@ from probewise._kinds.select.observing import keeps_history
 from probewise._kinds.select.spectral import Spectral
 from probewise._problem.source import FixedTruth
 from probewise._problem.statement import Statement
-from probewise._study.keys import Count, Keys, Probability
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.selection import ocba

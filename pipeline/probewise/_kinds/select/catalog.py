@@ -1,6 +1,6 @@
 """The choice of the best design, from a list or a box."""
 
-from probewise._kinds.registry import Entry, Family
+from probewise._study.registry import Entry, Family
 
 FAMILY = Family(
     kind="select",

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from probewise._core.contract import Method
+from probewise._core.keys import Keys
 from probewise._kinds.select.auto import ForList
 from probewise._kinds.select.search.sizes import FEW_RUNS, MOST_KRIGED, most_trials
 from probewise._problem.bounds import Bounds
 from probewise._problem.features import Features
 from probewise._problem.statement import Statement
-from probewise._study.keys import Keys
 
 # Up to this many trials per alternative, sample means are too poor to stand alone.
 _FEW_EACH = 4

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from probewise._core.rows import Rows
+from probewise._core.words import with_interval
 from probewise._kinds.select.front import front_details, front_table
 from probewise._kinds.select.guarantee import Guarantee, named
 from probewise._kinds.select.spectral import SpectralIndex
 from probewise._problem.edges import on_list_edge
 from probewise._problem.statement import Statement
-from probewise._report.words import with_interval
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.selection.belief import IndependentBelief
 from probewise_algorithms.selection.beliefs import Beliefs, Score

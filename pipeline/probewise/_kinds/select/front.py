@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from probewise._core.rows import Rows
+from probewise._core.words import point, with_interval
 from probewise._problem.outcomes import Objective
-from probewise._report.words import point, with_interval
 from probewise_algorithms.arrays import Floats, Ints
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from probewise._core.words import number, point
 from probewise._report import surfaces
 from probewise._report.parts import MUTED, Amount, Opening, Section, panels, shortened, whose
-from probewise._report.words import number, point
 from probewise._result import Result
 
 _MOST_LISTED = 12

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from probewise._core.words import number, point
 from probewise._problem.statement import Statement
 from probewise._problem.stop import Stop
-from probewise._report.words import number, point
 from probewise_algorithms.arrays import Ints
 from probewise_algorithms.selection.beliefs import Beliefs
 from probewise_algorithms.selection.tail import Tail

@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 from probewise._core.contract import Method
+from probewise._core.keys import Count
 from probewise._kinds.select.allocations import Allocation, default_score, knows_noise
 from probewise._kinds.select.learner import Algorithm
 from probewise._kinds.select.observing import new_beliefs
 from probewise._problem.statement import Statement
-from probewise._study.keys import Count
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.selection.elimination import elimination
 from probewise_algorithms.selection.kim_nelson import kim_nelson

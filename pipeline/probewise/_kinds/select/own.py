@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from probewise._core.contract import Cohort, Method, Request
+from probewise._core.keys import check
 from probewise._core.rows import Rows
 from probewise._kinds.select.allocations import Allocation, default_score, lanes_for
 from probewise._kinds.select.learner import Algorithm, IndependentLearner
 from probewise._kinds.select.spectral import Spectral
 from probewise._problem.statement import Statement
-from probewise._study.code import UserCode, user_traceback
-from probewise._study.keys import check
+from probewise._sources.code import UserCode, user_traceback
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.errors import InputError, RunError
 from probewise_algorithms.streams import Stream

@@ -8,10 +8,10 @@ import pyarrow as pa
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from probewise._core.words import number, point
 from probewise._problem.outcomes import goal_of, sign_of
 from probewise._report.parts import MUTED, Section, panels, shortened, whose
 from probewise._report.surfaces import Columns, columns_of
-from probewise._report.words import number, point
 from probewise._result import Result
 from probewise_algorithms.arrays import Bools, Ints
 

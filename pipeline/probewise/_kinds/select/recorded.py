@@ -7,12 +7,12 @@ import numpy as np
 
 from probewise._core.contract import Problem
 from probewise._core.rows import Rows
+from probewise._core.words import point
 from probewise._kinds.select.recorded_variables import variables_of
 from probewise._kinds.select.schema import SelectProblem
 from probewise._problem.alternatives import Alternatives
 from probewise._problem.source import FixedTruth, Source, trial_keys
-from probewise._report.words import point
-from probewise._study.sources import Sources
+from probewise._sources.sources import Sources
 from probewise._tables import Table
 from probewise._tables.origin import listed
 from probewise_algorithms.arrays import Floats, Ints

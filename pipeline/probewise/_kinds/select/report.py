@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+from probewise._core.words import number, point
 from probewise._kinds.select import front_report, ranking
 from probewise._kinds.select.explanation import chance_of_best
 from probewise._kinds.select.search import report as search_report
 from probewise._problem.outcomes import goal_of
 from probewise._report.parts import Amount, Opening, Section, whose
-from probewise._report.words import number, point
 from probewise._result import Result
 
 _MOST_POLICIES = 6

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from probewise._core.keys import Count, Goal, Keys, Natural
 from probewise._problem.rules import LinearLimit
 from probewise._simulators.keys import SimulatorKeys
-from probewise._study.keys import Count, Goal, Keys, Natural
 
 _TWO = '{ cost = "minimize", wait = "minimize" }'
 ON_VARIABLES = "For variables, write limits = [{ uses = { a = 1, b = 1 }, at_most = 1 }]"

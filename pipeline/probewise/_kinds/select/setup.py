@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from probewise._core.keys import check
 from probewise._core.rows import Rows
 from probewise._kinds.builtin import load_builtin
 from probewise._kinds.select.recorded import recorded_source
@@ -20,10 +21,9 @@ from probewise._problem.space import Jobs, Space
 from probewise._problem.statement import Statement
 from probewise._problem.stop import Stop
 from probewise._simulators.simopt import SimOpt
-from probewise._study.code import UserCode
-from probewise._study.keys import check
+from probewise._sources.code import UserCode
+from probewise._sources.sources import Sources
 from probewise._study.schema import Study
-from probewise._study.sources import Sources
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.selection.shape import Shape

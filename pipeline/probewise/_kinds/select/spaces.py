@@ -15,8 +15,8 @@ from probewise._problem.listing import grid_bounds, grid_size, is_grid, read_alt
 from probewise._problem.rules import LinearLimit, Rules
 from probewise._problem.space import Space
 from probewise._simulators.simopt import SimOpt
-from probewise._study.code import UserCode
-from probewise._study.sources import Sources
+from probewise._sources.code import UserCode
+from probewise._sources.sources import Sources
 from probewise_algorithms.errors import InputError
 
 

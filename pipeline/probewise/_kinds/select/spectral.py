@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field
 from scipy import sparse
 
+from probewise._core.keys import Keys, Positive, nearest
 from probewise._problem.statement import Statement
-from probewise._study.code import user_traceback
-from probewise._study.keys import Keys, Positive, nearest
+from probewise._sources.code import user_traceback
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.selection import similarity

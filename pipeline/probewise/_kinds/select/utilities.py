@@ -10,14 +10,14 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from probewise._core.keys import Keys, Positive, Probability, check, nearest
+from probewise._core.words import point
 from probewise._kinds.select.schema import SelectProblem
 from probewise._problem.alternatives import Alternatives
 from probewise._problem.listing import per_alternative
 from probewise._problem.outcomes import sign_of
-from probewise._report.words import point
-from probewise._study.code import UserCode, user_traceback
-from probewise._study.keys import Keys, Positive, Probability, check, nearest
-from probewise._study.sources import Sources
+from probewise._sources.code import UserCode, user_traceback
+from probewise._sources.sources import Sources
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.errors import InputError, RunError
 from probewise_algorithms.selection import utilities

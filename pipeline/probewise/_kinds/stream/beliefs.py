@@ -7,11 +7,11 @@ from typing import Annotated
 
 from pydantic import Field
 
+from probewise._core.keys import Keys, Positive, check, nearest
 from probewise._kinds.stream.candidates import Candidates, read_candidates
 from probewise._kinds.stream.schema import StreamProblem
-from probewise._study.code import UserCode
-from probewise._study.keys import Keys, Positive, check, nearest
-from probewise._study.sources import Sources
+from probewise._sources.code import UserCode
+from probewise._sources.sources import Sources
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.streaming import conjugate, families
 from probewise_algorithms.streaming.box import Box

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from probewise._core.contract import Problem
+from probewise._core.keys import Keys
 from probewise._core.rows import Rows
 from probewise._kinds.stream.model import Model
-from probewise._study.keys import Keys
 from probewise_algorithms import draws
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.streaming.finite import FinitePosterior

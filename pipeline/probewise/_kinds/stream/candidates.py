@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, RootModel
 
-from probewise._study.keys import check
-from probewise._study.ranges import Range
-from probewise._study.sources import Sources
+from probewise._core.keys import check
+from probewise._core.ranges import Range
+from probewise._sources.sources import Sources
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 

@@ -1,6 +1,6 @@
 """Optimisation while input data streams in."""
 
-from probewise._kinds.registry import Entry, Family
+from probewise._study.registry import Entry, Family
 
 FAMILY = Family(
     kind="stream",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from probewise._report.words import number
+from probewise._core.words import number
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.streaming.checks import Diagnosis, Drift, diagnose, inflation
 from probewise_algorithms.streaming.posterior import Posterior

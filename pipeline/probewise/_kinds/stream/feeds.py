@@ -13,7 +13,7 @@ from probewise._core.rows import Rows
 from probewise._kinds.stream.batches import outcome_of_batch
 from probewise._kinds.stream.columns import Columns
 from probewise._kinds.stream.cursor import Bookmark, Cursor
-from probewise._study.code import UserCode, user_traceback
+from probewise._sources.code import UserCode, user_traceback
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError, RunError
 

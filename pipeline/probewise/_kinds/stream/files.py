@@ -12,7 +12,7 @@ from probewise._kinds.stream.arrivals import Arrivals, version_of
 from probewise._kinds.stream.columns import Columns
 from probewise._kinds.stream.cursor import Bookmark
 from probewise._kinds.stream.feeds import Feed, Place, Reader
-from probewise._study.code import Home
+from probewise._sources.code import Home
 from probewise._tables import ReadOptions, Table, read_batches
 from probewise_algorithms.arrays import Floats
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from probewise._core.rows import Rows
+from probewise._core.words import number, point
 from probewise._kinds.stream.cautions import LatestRows
 from probewise._kinds.stream.model import Model
 from probewise._kinds.stream.setup import StreamSetup
-from probewise._report.words import number, point
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.streaming.descent import Descent, State
 from probewise_algorithms.streaming.finite import FinitePosterior

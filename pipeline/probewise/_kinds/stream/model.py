@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from probewise._core.keys import nearest
 from probewise._kinds.stream.beliefs import posterior_maker
 from probewise._kinds.stream.schema import StreamProblem
-from probewise._study.code import UserCode
-from probewise._study.keys import nearest
-from probewise._study.sources import Sources
+from probewise._sources.code import UserCode
+from probewise._sources.sources import Sources
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.streaming.box import Box

@@ -9,10 +9,10 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from probewise._core.contract import Cohort, Learner, Method
+from probewise._core.keys import Count, Keys, Positive, check
 from probewise._kinds.stream.builtins import KnownProblem
 from probewise._kinds.stream.learner import StreamLearner
 from probewise._kinds.stream.setup import StreamSetup
-from probewise._study.keys import Count, Keys, Positive, check
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.streaming import bayesian_sgd
 from probewise_algorithms.streaming.averaged_sgd import AveragedSGD

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from probewise._core.words import number, point
 from probewise._kinds.stream.findings import could_move
 from probewise._report.parts import Amount, Opening, Section, panels, shortened, whose
-from probewise._report.words import number, point
 from probewise._result import Result
 
 _MOST_PANELS = 6

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from probewise._study.keys import Goal, Keys, Positive
+from probewise._core.keys import Goal, Keys, Positive
 
 MOST_VARIABLES = 200
 _SOURCES = ("data", "simulator", "builtin")

@@ -21,8 +21,8 @@ from probewise._kinds.stream.model import Model, users_model
 from probewise._kinds.stream.schema import StreamProblem
 from probewise._kinds.stream.simulated import RowJobs, SimulatedBatches
 from probewise._simulators.keys import SimulatorKeys
+from probewise._sources.sources import Sources
 from probewise._study.schema import Study
-from probewise._study.sources import Sources
 from probewise_algorithms.errors import InputError
 
 # Unless the study says, a stage reads this share of the rows before it, up to a limit.

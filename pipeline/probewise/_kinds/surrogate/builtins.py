@@ -5,10 +5,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from probewise._core.keys import Keys
 from probewise._problem.bounds import Bounds
 from probewise._problem.source import Formula
 from probewise._problem.variables import Number
-from probewise._study.keys import Keys
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 

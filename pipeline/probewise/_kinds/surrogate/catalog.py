@@ -1,6 +1,6 @@
 """Designs for stochastic kriging."""
 
-from probewise._kinds.registry import Entry, Family
+from probewise._study.registry import Entry, Family
 
 FAMILY = Family(
     kind="surrogate",

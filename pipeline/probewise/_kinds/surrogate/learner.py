@@ -6,11 +6,11 @@ import numpy as np
 
 from probewise._core.contract import Recommendation
 from probewise._core.rows import Rows
+from probewise._core.words import number
 from probewise._kinds.select.search.learner import SearchLearner
 from probewise._kinds.select.search.model import stored
 from probewise._kinds.select.search.tables import surface
 from probewise._kinds.surrogate.setup import SurrogateSetup
-from probewise._report.words import number
 from probewise_algorithms.arrays import Floats
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from probewise._core.contract import Cohort, Method
 from probewise._core.each_repeat import each_repeat
+from probewise._core.keys import Count, Keys
 from probewise._kinds.select.search.model_keys import KrigingKeys, ModelKeys
 from probewise._kinds.surrogate.learner import DesignLearner
 from probewise._kinds.surrogate.setup import SurrogateSetup
-from probewise._study.keys import Count, Keys
 from probewise_algorithms.acquisition import kdsk
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.models.kriging import Kriging

@@ -12,8 +12,8 @@ from probewise._problem.rules import Rules
 from probewise._problem.source import Source, UserTruth
 from probewise._problem.space import Jobs
 from probewise._problem.statement import Statement
+from probewise._sources.sources import Sources
 from probewise._study.schema import Study
-from probewise._study.sources import Sources
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.space.designs import latin_hypercube
 from probewise_algorithms.streams import Stream, generator

@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from probewise._core.contract import Problem
+from probewise._core.keys import Keys, Positive
 from probewise._core.rows import Rows
 from probewise._kinds.select.problems.surfaces import two_numbers
 from probewise._kinds.select.schema import SelectProblem
 from probewise._problem.alternatives import Alternatives
 from probewise._problem.source import FixedTruth, Source, trial_keys
-from probewise._study.keys import Keys, Positive
-from probewise._study.sources import Sources
+from probewise._sources.sources import Sources
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.draws import children, uniforms
 from probewise_algorithms.errors import InputError

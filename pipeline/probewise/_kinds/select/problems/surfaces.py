@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from probewise._core.contract import Cohort, Problem
+from probewise._core.keys import Keys, Positive
 from probewise._core.rows import Rows
 from probewise._kinds.select.problems.independent import NormalProblem
 from probewise._kinds.select.schema import SelectProblem
@@ -16,8 +17,7 @@ from probewise._problem.alternatives import Alternatives
 from probewise._problem.bounds import Bounds
 from probewise._problem.outcomes import sign_of
 from probewise._problem.source import FixedTruth, Formula, Source, trial_keys
-from probewise._study.keys import Keys, Positive
-from probewise._study.sources import Sources
+from probewise._sources.sources import Sources
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.draws import normals
 from probewise_algorithms.errors import InputError

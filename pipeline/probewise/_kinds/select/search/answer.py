@@ -8,13 +8,13 @@ import numpy as np
 
 from probewise._core.contract import Cohort
 from probewise._core.rows import Rows
+from probewise._core.words import point, with_interval
 from probewise._kinds.select.front import front_details, front_table
 from probewise._kinds.select.search import tables, wording
 from probewise._kinds.select.search.model import stored
 from probewise._problem import edges
 from probewise._problem.bounds import Bounds
 from probewise._problem.statement import Statement
-from probewise._report.words import point, with_interval
 from probewise_algorithms.acquisition.appraisal import SURE
 from probewise_algorithms.arrays import Floats, Ints
 from probewise_algorithms.models import averaging

@@ -6,10 +6,10 @@ import numpy as np
 
 from probewise._core.contract import Recommendation, Request
 from probewise._core.rows import Rows
+from probewise._core.words import point, with_interval
 from probewise._kinds.select.search import wording
 from probewise._kinds.select.search.finishing import Finishing
 from probewise._kinds.select.search.refining import RefiningLearner
-from probewise._report.words import point, with_interval
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.search.confirming import Confirmation
 from probewise_algorithms.selection.intervals import mean_interval

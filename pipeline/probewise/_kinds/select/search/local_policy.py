@@ -7,12 +7,12 @@ import numpy as np
 
 from probewise._core.contract import Cohort, Method
 from probewise._core.each_repeat import each_repeat
+from probewise._core.keys import Count, Keys
 from probewise._kinds.select.search import planning
 from probewise._kinds.select.search.confirmed import Confirmed
 from probewise._kinds.select.search.policies import noise_on_box
 from probewise._kinds.select.search.refining import RefiningLearner
 from probewise._problem.statement import Statement
-from probewise._study.keys import Count, Keys
 from probewise_algorithms.acquisition.on_box import by_knowledge_gradient
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.models.fitting import Settings

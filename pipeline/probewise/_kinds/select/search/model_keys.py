@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from probewise._study.keys import Count, Keys, Positive
+from probewise._core.keys import Count, Keys, Positive
 from probewise_algorithms.errors import InputError
 from probewise_algorithms.models.fitting import Settings
 

@@ -10,6 +10,7 @@ from pydantic import Field
 from scipy.linalg import lapack
 
 from probewise._core.contract import Cohort, Method
+from probewise._core.keys import Count, Keys, Positive, Probability
 from probewise._kinds.select.problems.surfaces import Process
 from probewise._kinds.select.recorded import RecordedProblem
 from probewise._kinds.select.search import planning
@@ -24,7 +25,6 @@ from probewise._kinds.select.search.sizes import (
     most_trials,
 )
 from probewise._problem.statement import Statement
-from probewise._study.keys import Count, Keys, Positive, Probability
 from probewise_algorithms.acquisition import on_box, on_list
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError

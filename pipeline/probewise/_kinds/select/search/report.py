@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 
+from probewise._core.words import number, point
 from probewise._kinds.select.search.wording import chance_in_words
 from probewise._problem.outcomes import goal_of, sign_of
 from probewise._report import surfaces
 from probewise._report.parts import Amount, Opening, Section, panels, shortened, whose
-from probewise._report.words import number, point
 from probewise._result import Result
 
 _MOST_POLICIES = 6

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from probewise._core.words import point, with_interval
 from probewise._problem.outcomes import Constraint, Outcomes
-from probewise._report.words import point, with_interval
 from probewise_algorithms.acquisition.appraisal import SURE
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.models.belief import KrigingBelief

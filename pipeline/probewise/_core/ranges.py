@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from probewise._study.keys import Count, Keys, Positive
+from probewise._core.keys import Count, Keys, Positive
 
 
 class Range(Keys):

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from probewise._study.code import Home, UserCode
-from probewise._study.imports import own_modules
-from probewise._study.keys import check, nearest
+from probewise._core.keys import check, nearest
+from probewise._sources.code import Home, UserCode
+from probewise._sources.imports import own_modules
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.errors import InputError
 

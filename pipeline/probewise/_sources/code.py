@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from probewise._study.keys import nearest
+from probewise._core.keys import nearest
 from probewise_algorithms.errors import InputError
 
 # Set for workers whose working folder is a copy of this folder of the driver's.

@@ -40,14 +40,14 @@ class Family:
 
 @functools.cache
 def _discover() -> tuple[Family, ...]:
-    catalogs = sorted(Path(__file__).parent.glob("*/catalog.py"))
+    catalogs = sorted((Path(__file__).parents[1] / "_kinds").glob("*/catalog.py"))
     return tuple(resolve(f"{catalog.parent.name}.catalog:FAMILY") for catalog in catalogs)
 
 
 def resolve(target: str) -> Any:
     """Imports a part."""
     module, _, name = target.partition(":")
-    return getattr(importlib.import_module(f"{__package__}.{module}"), name)
+    return getattr(importlib.import_module(f"probewise._kinds.{module}"), name)
 
 
 def kinds() -> list[str]:
