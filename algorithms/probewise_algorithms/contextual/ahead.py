@@ -117,7 +117,8 @@ def backtest_ahead(
         return None
     edges = np.append(times, np.inf)[np.linspace(first, len(times), FOLDS + 1).astype(np.int64)]
     folds = [_scored(timeline, start, stop, fitting) for start, stop in pairwise(edges)]
-    jobs, alone = [], []
+    jobs: list[_Job] = []
+    alone = []
     for start, rows in zip(edges, folds, strict=False):
         restating = _restating(timeline, cut := start - lead, candidates.values())
         jobs += _jobs(timeline, rows, cut, lead, candidates.values(), restating, fitting)

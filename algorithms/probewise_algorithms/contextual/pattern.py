@@ -172,7 +172,7 @@ class Pattern:
             return slopes
 
         slopes = shared_by(np.zeros(len(pasts), np.int64))[0] if len(pasts) > 1 else self.slopes
-        by_label = {}
+        by_label: dict[tuple[int, int], Floats] = {}
         for part, column in enumerate(np.array([past.labels for past in pasts]).T):
             labels, codes = np.unique(column, return_inverse=True)
             if 1 < len(labels) < len(pasts):

@@ -66,6 +66,8 @@ def _is_short(setup: Statement) -> bool:
     size, budget = len(setup.alternatives), setup.budget
     if size > MOST_KRIGED and setup.grid is None:
         return False
+    if setup.stop is not None and size < _FEWEST_KRIGED:
+        return False
     if budget is None:
         return size >= _MANY_BY_HAND and setup.problem is None and _means_suffice(setup)
     if budget > (most_trials(size) or budget) or size > MOST_KRIGED:

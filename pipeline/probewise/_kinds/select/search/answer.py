@@ -138,13 +138,12 @@ class Answer:
         if outcomes.target is not None:
             missed = "" if low <= outcomes.target <= high else ", which it does not reach"
             sentence += f" The target is {outcomes.target:g}{missed}."
-        details = {"interval": [low, high], "count": count, "sentence": sentence}
+        details: dict[str, Any] = {"interval": [low, high], "count": count, "sentence": sentence}
         if not self.search.aim.largest_mean:
             return details
         details["gain"], details["expected_opportunity_cost"] = self._gain(), None
-        details["sentence"] += wording.gain_in_words(details["gain"]) * bool(
-            self.search.options.starts
-        )
+        if self.search.options.starts:
+            details["sentence"] += wording.gain_in_words(details["gain"])
         if isinstance(self.search, ListSearch) and self.search.aim.plain:
             shortfall = self._draws.max(axis=1) - self._draws[:, 0]
             details["probability_best"] = float(np.mean(shortfall == 0.0))
