@@ -4,6 +4,7 @@ import warnings
 import pytest
 from scipy import stats
 
+from probewise._cli.console import say_result
 from probewise._core.words import number
 from probewise._report import comparison, fonts
 from probewise._report.parts import Amount, Opening, panels, plot_style, png
@@ -43,7 +44,7 @@ def test_a_gain_is_called_one_only_beyond_its_interval(gain, expected):
 
 
 @pytest.mark.parametrize(("goal", "sign"), [("maximize", 1), ("minimize", -1)])
-def test_a_comparison_opens_with_the_best_policy_and_its_paired_lead(tmp_path, goal, sign):
+def test_a_comparison_opens_with_the_best_policy_and_its_paired_lead(tmp_path, capsys, goal, sign):
     arms = [{"mean": mean, "ar": [0.95], "noise_sd": 1} for mean in (0, 0.1)]
     study = {"kind": "bandit", "budget": 200, "repeats": 12, "problem": {"arm": arms, "goal": goal}}
     result = run(study | {"policy": [{"name": "static"}, {"name": "auto"}]}, tmp_path, plots=True)
@@ -51,6 +52,8 @@ def test_a_comparison_opens_with_the_best_policy_and_its_paired_lead(tmp_path, g
     expected = stats.ttest_rel(sign * auto, sign * static).confidence_interval()
     assert comparison.opening(result).gain.interval == pytest.approx(tuple(expected))
     assert "Use the policy auto." in (tmp_path / "report.html").read_text()
+    say_result(result)
+    assert capsys.readouterr().out.startswith("Use the policy auto. On 12 repeats")
 
 
 def test_a_label_in_another_script_is_drawn_with_an_installed_font():

@@ -7,7 +7,7 @@ import numpy as np
 HOURS, TALK_MINUTES, PATIENCE_MINUTES = 40, 5.0, 8.0
 
 
-def simulate(x: dict, rng: np.random.Generator) -> float:
+def simulate(x: dict, rng: np.random.Generator) -> dict:
     """The mean minutes on hold during one working week."""
     calls = rng.poisson(x["calls_per_hour"] * HOURS)
     arrivals = np.sort(rng.uniform(0, 60 * HOURS, calls))
@@ -18,4 +18,4 @@ def simulate(x: dict, rng: np.random.Generator) -> float:
         on_hold += min(wait, patience)
         if wait <= patience:
             heapq.heapreplace(free_at, arrival + wait + talk)
-    return on_hold / calls
+    return {"wait": on_hold / calls}

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import probewise
-from probewise._cli.console import exit_status, say, say_json, say_summary, say_table
+from probewise._cli.console import exit_status, say, say_json, say_result, say_summary, say_table
 from probewise._core.words import point
 from probewise._study import registry
 from probewise_algorithms.errors import InputError
@@ -106,8 +106,7 @@ def run(
     if as_json:
         say_json(result.summary)
     else:
-        say_summary(result.summary)
-        say(f"Report: {result.out}/report.html")
+        say_result(result)
 
 
 @app.command()
@@ -208,8 +207,7 @@ def tell(
     for line in lines:
         say(line)
     if result is not None:
-        say_summary(result.summary)
-        say(f"Report: {result.out}/report.html")
+        say_result(result)
 
 
 @app.command()

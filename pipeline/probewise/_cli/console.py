@@ -9,12 +9,15 @@ import signal
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from probewise._report import words
 from probewise_algorithms.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from probewise._result import Result
 
 
 @contextlib.contextmanager
@@ -53,9 +56,23 @@ def say_json(content: Any) -> None:
     print(json.dumps(content, indent=2))
 
 
-def say_summary(summary: Mapping[str, Any]) -> None:
+def say_result(result: "Result") -> None:
+    """Prints a study that has ended. A comparison opens with its verdict, as its report does."""
+    summary, answer = result.summary, None
+    if summary["repeats"] > 1 and len(summary["policies"]) > 1:
+        # Here, so that commands start without SciPy.
+        from probewise._report import comparison
+
+        verdict = comparison.opening(result)
+        answer = [*words.state(summary), f"{verdict.decision} {verdict.sureness}"]
+        answer += words.choices(summary)
+    say_summary(summary, answer)
+    say(f"Report: {result.out}/report.html")
+
+
+def say_summary(summary: Mapping[str, Any], answer: Sequence[str] | None = None) -> None:
     """Prints the answer, the comparison if there is one, and the cautions."""
-    for line in (*words.answer(summary), *words.notes(summary)):
+    for line in (*(answer or words.answer(summary)), *words.notes(summary)):
         say(line)
     if sheet := next(iter(summary["policies"].values()))["recommendation"].get("sheet"):
         say_table(sheet)

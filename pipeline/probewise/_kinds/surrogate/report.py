@@ -4,19 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from probewise._core.words import number
 from probewise._kinds.select.search.tables import Z95
-from probewise._report import surfaces
-from probewise._report.parts import MUTED, Section, panels, shortened, whose
+from probewise._report import surfaces, words
+from probewise._report.parts import MUTED, Opening, Section, panels, shortened, whose
 from probewise._result import Result
 
 _MOST_POLICIES = 6
 
 
-def sections(result: Result) -> Iterator[Section]:
+def sections(result: Result) -> Iterator[Opening | Section]:
     """The fit and the check are those of the first repeat."""
     if "surface" not in result.tables:
         return
     labels = list(result.summary["policies"])
+    if "expected_rmse" in result.recommendation and result.summary["repeats"] == 1:
+        yield _opening(result, labels[0])
     yield from _error_by_budget(result, labels)
     for label in labels[:_MOST_POLICIES]:
         surface = surfaces.columns_of(result.table("surface", label))
@@ -26,6 +29,23 @@ def sections(result: Result) -> Iterator[Section]:
         design = surfaces.columns_of(result.table("design", label))
         if result.summary["repeats"] == 1 and len(design["mean"]) > 2:
             yield _check(design, suffix)
+
+
+def _opening(result: Result, label: str) -> Opening:
+    fit, design = result.recommendation, surfaces.columns_of(result.table("design", label))
+    inside = np.abs(design["jackknife_error"]) <= Z95 * design["jackknife_sd"]
+    name = result.study["problem"].get("objective") or "result"
+    low, high = (number(float(end)) for end in (design["mean"].min(), design["mean"].max()))
+    return Opening(
+        f"The model predicts the mean {name} to about {fit['expected_rmse']:.2g}.",
+        quantity=f"That is its typical error across the box, where the {name} ran from {low} to "
+        f"{high}",
+        sureness=f"The figure is the model's own. Left out in turn, its points are missed by "
+        f"{fit['jackknife_rmse']:.2g}, noise included, and {inside.sum():,} of {len(inside):,} lie "
+        "within their 95% intervals.",
+        next_step="Predict any settings with `probewise predict` or `result.model()`. For a "
+        "smaller error, raise the budget and run again.",
+    )
 
 
 def _fit(surface: surfaces.Columns, trials: surfaces.Columns, suffix: str) -> Section:
@@ -74,11 +94,11 @@ def _error_by_budget(result: Result, labels: list[str]) -> Iterator[Section]:
         axes.fill_between(
             own["trials"], own["q25"], own["q75"], color=f"C{position}", alpha=0.15, lw=0
         )
-    axes.set(xlabel="trials", ylabel=metric.replace("_", " ").replace("imse", "IMSE"), yscale="log")
+    axes.set(xlabel="trials", ylabel=words.title(metric), yscale="log")
     axes.locator_params(axis="x", integer=True)
     if len(labels) > 1:
         figure.legend(loc="outside right center")
     text = "The squared error of the model, averaged over the box"
     text += "." if metric == "imse" else ", as the model itself expects it. It rises on a surprise."
     text += " Bands hold the middle half of the repeats." * (result.summary["repeats"] > 1)
-    yield Section("IMSE against budget", [text], figure, curves=[metric])
+    yield Section("The error as trials come in", [text], figure, curves=[metric])

@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -130,3 +131,10 @@ def test_by_hand_from_nothing_to_a_model(tmp_path):
 def test_refusals_name_the_cause(keys, message):
     with pytest.raises(InputError, match=message):
         probewise.Session(keys)
+
+
+def test_the_report_opens_with_the_error_to_expect_and_what_to_do_next(fitted):
+    page = (Path(fitted.out) / "report.html").read_text()
+    expected = np.sqrt(metric(fitted, "expected_imse")[0])
+    assert f"The model predicts the mean result to about {expected:.2g}." in page
+    assert "probewise predict" in page
