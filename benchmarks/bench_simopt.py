@@ -66,7 +66,8 @@ def on_one_problem(name, shares, row, scale):
     for solver, blocks in shares.items():
         note = spread(blocks.mean(axis=1), row[solver])
         yield Figure(f"{name}: share of the gap left by {solver}", blocks.mean(), note=note)
-    if OURS in shares and len(shares) > 1:
+    # One repeat says nothing of the sampling error.
+    if OURS in shares and len(shares) > 1 and min(map(len, shares.values())) > 1:
         behind = {
             peer: testbed.errors_behind(shares[OURS], shares[peer], RESOLUTION)
             for peer in shares.keys() - {OURS}

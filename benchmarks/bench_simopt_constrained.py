@@ -61,7 +61,8 @@ def measure():
             if 0 < len(feasible) < len(blocks):
                 note += f", at {np.mean(feasible):.4g}"
             yield Figure(f"{name}: cost of {solver}", blocks.mean(), note=note)
-        if OURS in costs and len(costs) > 1:
+        # One repeat says nothing of the sampling error.
+        if OURS in costs and len(costs) > 1 and min(map(len, costs.values())) > 1:
             ours, resolution = costs.pop(OURS), 1e-4 * abs(np.mean(start))
             behind = max(testbed.errors_behind(ours, peer, resolution) for peer in costs.values())
             note = f"the start costs {np.mean(start):.4g}"

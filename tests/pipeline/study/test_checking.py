@@ -22,7 +22,7 @@ from support.studies import noisy, on_disk, simulated
         ),
         ({"policy.1.name": "ocab"}, "did you mean 'ocba'"),
         ({"kind": "selct"}, "did you mean 'select'"),
-        ({"problem.goal": "minimise"}, "problem.goal: should be 'minimize' or 'maximize'"),
+        ({"problem.goal": "minimise"}, "problem.goal: should be 'minimize', 'maximize' or"),
         ({"problem": {"alternatives": [1]}}, "problem.goal: this key is required"),
         ({"budget": 0}, "budget: should be greater than or equal to 1; found 0"),
         ({"budget": True}, "not true or false"),
