@@ -178,6 +178,8 @@ class _Pool:
     def _lost(self, seat: _Seat, error: Exception) -> None:
         self._unseat(seat)
         self._waiting.appendleft(seat.unit)
+        # Its node may be gone, and seating it there again would count as more deaths.
+        self._capacity.expire()
         if isinstance(error, _FolderUnseenError):
             self._only_node = ray.get_runtime_context().get_node_id()
             if seat.node == self._only_node:

@@ -106,6 +106,10 @@ class Capacity:
         else:
             self._wait(now - self._changed)
 
+    def expire(self) -> None:
+        """Has the next `refresh` read the nodes, however recent the last reading."""
+        self._read = -math.inf
+
     def close(self) -> None:
         """Withdraws the demand for a first node."""
         if self._demand is not None:
