@@ -100,6 +100,8 @@ def _fit(series: Floats, order: Order) -> tuple[float, Arma]:
             # A trend drives the fit to a unit root, but n steps show no memory longer than n.
             limit = 1 - 1 / len(series)
             ar *= (limit / max(persistence(ar), limit)) ** np.arange(1, p + 1)
+            # Nor do they pin down the mean, which may then wander off.
+            parameters[0] = np.clip(parameters[0], np.nanmin(series), np.nanmax(series))
             result = model.filter(parameters, return_ssm=True)
         except np.linalg.LinAlgError:
             return np.inf, Arma(0.0)
