@@ -10,8 +10,9 @@ demo: install
 	$(BIN)/probewise run jobs/examples/clinic/clinic.toml --out runs/clinic
 	@echo "To see the run in MLflow: make ui"
 
+# Three processes on two cores, since the tests on Ray mostly wait.
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 3 --dist loadfile
 
 # Every kind, with the oldest version of each dependency that pyproject.toml allows.
 lowest: | $(BIN)/uv

@@ -30,4 +30,5 @@ def test_the_expected_gain_is_that_of_a_simulation(objectives):
 def test_representatives_spread_along_the_front():
     share = np.r_[np.linspace(0, 0.1, 200), np.linspace(0.1, 1, 20)]
     taken = np.sort(share[representatives(np.column_stack([share, 1 - share]), 7)])
-    assert np.diff(np.r_[0, taken, 1]).max() < 0.2
+    # Each pick halves the widest gap, so from five to eight picks leave a quarter.
+    assert np.diff(np.r_[0, taken, 1]).max() <= 0.25

@@ -99,7 +99,8 @@ def test_no_acknowledged_observation_is_lost_even_if_the_next_writer_dies_too():
             write_until_killed(later, None)
             store_on(later).tidy()
             assert list(later) == ["journal"] and stored(later) == list(range(COMMITS))
-    assert first > 25
+    # A commit is three changes, so any more were those of merges.
+    assert first > 3 * COMMITS
 
 
 @pytest.mark.parametrize("old", [None, b"the old manifest"])
