@@ -91,8 +91,10 @@ def test_nodes_that_join_a_running_study_are_used():
         add_node(machine, "first")
         until((root / "witness/first").exists)
         assert sessions_nodes(machine) == ["first"]
-        # This one cannot see the study's folder.
-        hidden = f'mount -t tmpfs none {study.parent} && exec "$@"'
+        # This one cannot see the study's folder. It also unpacks its own copy, as on another
+        # machine: Ray would delete the first node's to make room.
+        private = study.parent, root / "ray/session_latest/runtime_resources"
+        hidden = "".join(f"mount -t tmpfs none {folder} && " for folder in private) + 'exec "$@"'
         add_node(machine, "second", "unshare", "--mount", "sh", "-c", hidden, "--")
         until((root / "witness/second").exists)
         until(lambda: progress().get("workers") == 2 and progress()["choices"])
@@ -116,7 +118,11 @@ def test_nodes_that_join_a_running_study_are_used():
             f'mount -t tmpfs none {root}/laptop && exec "$@"',
         ]
         address["RAY_ADDRESS"] = f"ray://{ADDRESS}:10001"
-        unseen = machine.run(*apart, "--", *command(study, root / "laptop/out"), **address)
+        # On a busy machine Ray's proxy sometimes fails to start the server for a client.
+        for _ in range(5):
+            unseen = machine.run(*apart, "--", *command(study, root / "laptop/out"), **address)
+            if "Starting Ray client server failed" not in unseen.stdout:
+                break
         assert unseen.returncode == 2 and "cluster cannot see" in unseen.stdout, unseen.stdout
 
 
