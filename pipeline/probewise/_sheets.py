@@ -33,14 +33,18 @@ def entries_in(
     # Without its `x.` a column is a variable only if it is nothing else.
     taken = {heading, *map(table.find, (*setup.outputs, "value"))}
     headings = {name: table.find(f"x.{name}") or table.find(name) for name in variables}
-    settings = {name: table.cells(h) for name, h in headings.items() if h and h not in taken}
+    given = [name for name, column in headings.items() if column and column not in taken]
+    if as_run and (lacking := [name for name in variables if name not in given]):
+        table.origin.note(
+            f"{table.name} has no column for {', '.join(lacking)}: taken to be as asked."
+        )
     listed: dict[Any, list[Entry]] = {}
-    rows = zip(ids, results_in(table, setup), variables_in(table), strict=True)
+    rows = zip(ids, results_in(table, setup), variables_in(table, setup), strict=True)
     for row, (trial, told, whole) in enumerate(rows):
         where = table.where(row)
         if told is None:
             continue
-        x = {name: cells[row] for name, cells in settings.items() if cells[row] is not None}
+        x = {name: whole[name] for name in given if whole[name] is not None}
         if trial is None and variables and not x:
             raise InputError(f"{where} has a result, but neither an `id` nor settings")
         if trial is None:

@@ -17,6 +17,7 @@ from probewise._core.session import ABANDONED, UNLISTED, CohortSession
 from probewise._core.settings import is_unlisted, settings_of, with_texts
 from probewise._core.values import UNSEEDED, failure
 from probewise._core.words import point
+from probewise._study.results import has_label
 from probewise_algorithms.errors import InputError
 
 _NOT_ASKED = "not asked"
@@ -59,7 +60,8 @@ class Telling:
             except InputError as error:
                 if not entry.where:
                     raise
-                raise InputError(f"{entry.where}: {error}. Nothing was recorded") from None
+                stop = "" if str(error).endswith("?") else "."
+                raise InputError(f"{entry.where}: {error}{stop} Nothing was recorded") from None
 
     def record(self) -> list[int]:
         """Changes the session, and returns the ids that unasked results got."""
@@ -115,13 +117,13 @@ class Telling:
         (asked,) = settings_of(trial, self._setup)
         for name in entry.x.keys() - asked.keys():
             raise InputError(f"there is no variable {name!r}; {nearest(str(name), asked)}")
-        changed = {name: cell for name, cell in entry.x.items() if not _equal(cell, asked[name])}
+        changed = {name: cell for name, cell in entry.x.items() if self._differs(asked, name, cell)}
         if not changed:
             return trial
         if entry.as_run:
             return self._moved(trial, asked, changed)
         for name, cell in changed.items():
-            if not _rounds_to(asked[name], cell, self._slack(name, asked[name])):
+            if not _rounds_to(asked[name], cell, self._slack(name, asked[name], cell)):
                 raise InputError(_contradiction(name, asked[name], cell))
         if answered and not self._correct:
             return trial
@@ -152,10 +154,20 @@ class Telling:
             return with_texts(trial, settings=json.dumps(asked | changed))
         return trial.without("settings").joined(Rows.from_records([place]).without("size").columns)
 
-    def _slack(self, name: str, asked: Any) -> float:
-        """People set an instrument to its nearest step."""
+    def _differs(self, asked: dict[str, Any], name: str, cell: Any) -> bool:
+        """A label may be respelled, but not as another label: "CO" is no "Co", nor "1.10" "1.1"."""
+        if not _equal(cell, asked[name]):
+            return True
+        if not isinstance(cell, str) or not isinstance(asked[name], str) or cell == asked[name]:
+            return False
+        return has_label(self._setup, name, cell)
+
+    def _slack(self, name: str, asked: Any, cell: Any) -> float:
+        """People set an instrument to its nearest step, but hardly to another trial's value."""
         out: Any = self._setup.describe(self._pending)[f"x.{name}"] if len(self._pending) else []
-        return 0.01 * max((abs(cell) for cell in (asked, *out) if _is_number(cell)), default=0)
+        if any(_equal(cell, other) for other in out):
+            return 0.0
+        return 0.01 * max((abs(other) for other in (asked, *out) if _is_number(other)), default=0)
 
     def _earlier_unasked(self) -> dict[str, list[int]]:
         if self._unasked is None:

@@ -3,14 +3,19 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from probewise import _sheets
 from probewise._core.contract import Setup
 from probewise._core.keys import check
 from probewise._core.rows import Rows
 from probewise._core.session import CohortSession
 from probewise._core.settings import settings_of
+from probewise._core.words import point
+from probewise._kinds.decide.clock import written
 from probewise._result import Result
-from probewise._session import Session
+from probewise._session import Session, Trial
+from probewise._study.results import has_label
 from probewise._tables import ReadOptions, Table, read_table
 from probewise._telling import Entry, Telling
 from probewise_algorithms.errors import InputError
@@ -23,6 +28,33 @@ def states_in(file: str | None) -> list[dict[str, Any]] | None:
     table = read_table(Path(file))
     columns = {name: table.cells(name) for name in table.names}
     return [{name: cells[row] for name, cells in columns.items()} for row in range(len(table))]
+
+
+def settings_in(session: Session, words: list[str] | None, parsed: dict[str, Any]) -> Any:
+    """What NAME=VALUE says: `parsed`, except that 1.10 stays text where a label is spelled so."""
+    typed = ([part.strip() for part in word.split("=", 1)] for word in words or ())
+    return parsed | {
+        name: text
+        for name, text in typed
+        if text != str(parsed[name]) and has_label(session._plan.setup, name, text)
+    }
+
+
+def trial_rows(session: Session, trials: list[Trial]) -> list[dict[str, str]]:
+    """For the screen. An order shows the time and the series that it is for."""
+    with session._current() as core:
+        out = core.pending.take(np.isin(core.pending["trial"], [trial.id for trial in trials]))
+        columns = session._plan.setup.describe(out)
+    whose = {"time": list(map(written, columns["time"]))} if "time" in columns else {}
+    whose |= {name: cells.tolist() for name, cells in columns.items() if name[:7] == "series."}
+    return [
+        {
+            "id": str(trial.id),
+            **{name.removeprefix("series."): str(cells[row]) for name, cells in whose.items()},
+            "x": point(trial.x) if isinstance(trial.x, dict) else str(trial.x),
+        }
+        for row, trial in enumerate(trials)
+    ]
 
 
 def check_sheet(session: Session, path: Path) -> None:

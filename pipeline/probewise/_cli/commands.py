@@ -10,7 +10,6 @@ import typer
 
 import probewise
 from probewise._cli.console import exit_status, say, say_json, say_result, say_summary, say_table
-from probewise._core.words import point
 from probewise._study import registry
 from probewise_algorithms.errors import InputError
 
@@ -152,7 +151,8 @@ def ask(
         if pending:
             trials = session.pending()
         else:
-            trials = session.ask(n, states=by_hand.states_in(states), fixed=_overrides(fix))
+            fixed = by_hand.settings_in(session, fix, _overrides(fix))
+            trials = session.ask(n, states=by_hand.states_in(states), fixed=fixed)
         if sheet is not None:
             by_hand.write_sheet(session, sheet)
         if not trials:
@@ -160,8 +160,7 @@ def ask(
     if as_json:
         say_json({"trials": [vars(trial) for trial in trials]})
     elif trials:
-        shown = [point(t.x) if isinstance(t.x, dict) else str(t.x) for t in trials]
-        say_table([{"id": str(t.id), "x": x} for t, x in zip(trials, shown, strict=True)])
+        say_table(by_hand.trial_rows(session, trials))
 
 
 # Unknown options are let through so that a negative VALUE is not read as one.
@@ -202,7 +201,8 @@ def tell(
             options = _overrides(read)
             lines = by_hand.tell_sheet(session, file, options, as_run=as_run, correct=correct)
         else:
-            lines = by_hand.tell_one(session, str(trial), value, _overrides(at), correct=correct)
+            used = by_hand.settings_in(session, at, _overrides(at))
+            lines = by_hand.tell_one(session, str(trial), value, used, correct=correct)
         result = by_hand.report_if_ended(session, track=track)
     for line in lines:
         say(line)

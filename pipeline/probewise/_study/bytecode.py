@@ -23,7 +23,7 @@ class Facts(NamedTuple):
     globals: list[str]
     attributes: list[str]
     imports: list[str]
-    # The names in `calls += 1`, `self.calls += 1` and `log.append(x)`.
+    # "calls" for `calls += 1`, ".calls" for `self.calls += 1`, and "log" for `log.append(x)`.
     counters: set[str]
 
 
@@ -61,6 +61,6 @@ def _steps(code: CodeType) -> Iterator[tuple[str, Any]]:
 def _counters(steps: list[tuple[str, Any]]) -> Iterator[str]:
     for (first, name), (second, other) in itertools.pairwise(steps):
         if name == "+=" and second in ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR"):
-            yield other
+            yield "." * (second == "STORE_ATTR") + other
         elif other in _GROWING and first in ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR"):
-            yield name
+            yield "." * (first == "LOAD_ATTR") + name

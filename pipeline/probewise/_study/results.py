@@ -13,10 +13,25 @@ from probewise_algorithms.errors import InputError
 _FAILED = ("failed", "nan")
 
 
-def variables_in(table: Table) -> list[Mapping[str, Any]]:
+def has_label(setup: Setup, name: str, text: str) -> bool:
+    """Whether a variable has a label of just this spelling."""
+    try:
+        setup.check_fixed({name: text})
+    except InputError:
+        return False
+    return True
+
+
+def variables_in(table: Table, setup: Setup | None = None) -> list[Mapping[str, Any]]:
     """A mapping per row. A variable may be headed `NAME` or `x.NAME`, in any case."""
+
     # Only the columns that are asked for are read, so a doubt about another is no error.
-    cells = functools.cache(table.cells)
+    @functools.cache
+    def cells(name: str) -> list[Any]:
+        if (column := table.find(f"x.{name}") or table.find(name)) is None:
+            raise KeyError(name)
+        return table.cells(column, functools.partial(has_label, setup, name) if setup else None)
+
     return [_Row(table, cells, row) for row in range(len(table))]
 
 
@@ -57,9 +72,7 @@ class _Row(Mapping[str, Any]):
         self._table, self._cells, self._row = table, cells, row
 
     def __getitem__(self, name: str) -> Any:
-        if (column := self._table.find(f"x.{name}") or self._table.find(name)) is None:
-            raise KeyError(name)
-        return self._cells(column)[self._row]
+        return self._cells(name)[self._row]
 
     def __iter__(self) -> Iterator[str]:
         return (name.removeprefix("x.") for name in self._table.names)

@@ -28,11 +28,14 @@ def read_warm_start(reference: Any, setup: Setup, sources: Sources) -> Rows:
             f"warm_start has no column {setup.outputs[0]!r} of results among "
             f"{', '.join(table.names[:30])}. To try designs first, list them in problem.start"
         )
+    if not len(table):
+        sources.notes.append("warm_start has no rows.")
     exported = set(_EXPORTED) <= set(table.names)
     statuses = table.cells("status") if exported else [""] * len(table)
     records = []
     left_out: dict[str, list[int]] = {"abandoned": [], "blank": [], "unlisted": []}
-    rows = zip(variables_in(table), results_in(table, setup), map(str, statuses), strict=True)
+    points, results = variables_in(table, setup), results_in(table, setup)
+    rows = zip(points, results, map(str, statuses), strict=True)
     for row, (x, told, status) in enumerate(rows):
         if status == "abandoned" or (told is None and not status.startswith(_FAILURES)):
             left_out["abandoned" if status == "abandoned" else "blank"].append(row)
@@ -42,7 +45,8 @@ def read_warm_start(reference: Any, setup: Setup, sources: Sources) -> Rows:
             trial = setup.locate(x)
             outcome = setup.accept(Rows.from_records([trial]), math.nan if told is None else told)
         except InputError as error:
-            fault = InputError(f"warm_start: {table.where(row)}: {error}")
+            where = "" if str(error).startswith(table.name) else f"{table.where(row)}: "
+            fault = InputError(f"warm_start: {where}{error}")
             # In a table that a person typed, a design that is not listed is more likely a slip.
             if trial is not None or not (exported or sources.revised):
                 raise fault from None

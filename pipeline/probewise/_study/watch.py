@@ -23,6 +23,8 @@ _SIMULATOR = ("problem.simulator", "problem.command", "problem.parameters")
 _UNWATCHED = "problem.data"
 _FILES = "problem.simulator: the file "
 _DATA = re.compile(r"[^\0\n]+\.([ct]sv|txt|dat|json|toml|ya?ml|ini|xml|xlsx?|parquet|np[yz]|pkl)")
+# The variable that a part belongs to, and its attributes; not the keys of a dict.
+_NAMES = re.compile(r"^\w+|\.\w+")
 _MOST_HASHED_BYTES = 2**26
 
 
@@ -79,7 +81,7 @@ class Watch:
         for name in self._differing(record["parts"]):
             place, _, part = name.partition(": ")
             is_file = name.startswith(_FILES)
-            counted = not is_file and self._counters & set(re.findall(r"\w+", part))
+            counted = not is_file and self._counters & set(_NAMES.findall(part))
             if record["python"] != _PYTHON and not is_file:
                 continue
             if not (name in record["state"] or counted or (killed and is_file)):

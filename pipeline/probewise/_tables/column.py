@@ -1,7 +1,8 @@
 """One column's cells, read on demand as numbers, dates or labels."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any, TypeAlias
@@ -64,10 +65,23 @@ class Column:
             try:
                 counted = dates.from_counts(self.numbers())
             except CellError:
-                counted = None
+                counted = dates.from_periods(self.text)
             if counted is None:
                 raise error from None
             return counted
+
+    def holds_zoned_days(self) -> bool:
+        """Whether every cell is a midnight with an offset, which stands for its local date."""
+        if not self.is_flat:
+            return False
+        parts = (Column(self.name, cells, self.origin) for cells in (self.array[:1], self.array))
+        return all(
+            pc.all(pc.match_substring_regex(part.text, dates.ZONED_MIDNIGHT)).as_py()
+            for part in parts
+        )
+
+    def as_local_days(self) -> "Column":
+        return replace(self, array=pc.replace_substring_regex(self.text, dates.ZONED_MIDNIGHT, ""))
 
     def inferred(self) -> NDArray[Any]:
         """Numbers if all cells are, else dates if all are, else labels."""
@@ -84,14 +98,15 @@ class Column:
             self._question_labels()
         return np.array(self._labels(), object)[self._distinct[1]]
 
-    def cells(self) -> list[Cell]:
+    def cells(self, is_label: Callable[[str], bool] | None = None) -> list[Cell]:
         """Each cell on its own, so that labels and numbers can share a column."""
         if self._is_numeric and not self._is_labels:
             cells, gaps = self.array.to_pylist(), np.isnan(self.numbers())
             return [None if gap else cell for cell, gap in zip(cells, gaps, strict=True)]
         if self._is_declared("numbers"):
             return [None if cell != cell else cell for cell in self.inferred().tolist()]
-        if self.typed or self._is_labels:
+        known = is_label and any(map(is_label, filter(LOOSE.match, self._distinct[0])))
+        if self.typed or known or self._is_labels:
             labels = self._labels()
             return [labels[code] for code in self._distinct[1].tolist()]
         if (numbers := self._plain_numbers()) is not None:

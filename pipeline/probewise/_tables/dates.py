@@ -45,6 +45,7 @@ _LONG_FORM = re.compile(rf"^{WEEKDAY}|\d(st|nd|rd|th)\b", re.I)
 _DOTTED_TIME = re.compile(r"([01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d")
 _DAY_AND_TIME = r"^(?P<day>\d+[-/.]\d+[-/.]\d+)[T ](?P<time>\d.*)$"
 _MANY_CELLS = 10_000
+ZONED_MIDNIGHT = r"[T ]00:00(:00(\.0+)?)? ?(Z|[-+]\d\d(:?\d\d)?)$"
 SERIAL_DAYS = (20_000, 80_000)  # 1954 to 2119
 
 
@@ -134,6 +135,27 @@ def from_counts(numbers: Floats) -> Dates | None:
     else:
         return None
     return np.round(milliseconds).astype("datetime64[ms]").astype("datetime64[us]")
+
+
+def from_periods(cells: pa.Array) -> Dates | None:
+    """The first day of each of 2024-01, Jan 2024, 2024-Q1 or 2024-W05, if all are such or gaps."""
+    texts, codes = distinct(cells)
+    try:
+        starts = [None if text.lower() in GAPS else _start_of(text.lower()) for text in texts]
+    except (ValueError, KeyError):
+        return None
+    return np.array(starts, "datetime64[us]")[codes]
+
+
+def _start_of(period: str) -> datetime:
+    if match := re.fullmatch(r"([a-z]+)\.?[- ](\d{4})", period):
+        return datetime(int(match[2]), _MONTHS[match[1]], 1)
+    if not (match := re.fullmatch(r"(\d{4})(?:[- ]?([qw])|[-/])(\d\d?)", period)):
+        raise ValueError
+    year, count = int(match[1]), int(match[3])
+    if match[2] == "w":
+        return datetime.fromisocalendar(year, count, 1)
+    return datetime(year, 3 * count - 2 if match[2] else count, 1)
 
 
 def _order(parts: dict[str, dict[str, str]], origin: Origin, place: str) -> str:

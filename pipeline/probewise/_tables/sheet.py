@@ -67,6 +67,8 @@ def _cells(array: pa.Array) -> list[str]:
             for cell in array.to_pylist()
         ]
     texts, codes = distinct(pc.cast(array, pa.large_string()))
+    if pa.types.is_timestamp(array.type):  # a spreadsheet shows 00:00:00.000000 as 00:00.0
+        texts = [text.removesuffix(".000000") for text in texts]
     if pa.types.is_floating(array.type):
         texts = ["" if text == "nan" else text for text in texts]
     elif "string" in str(array.type) or "binary" in str(array.type):

@@ -1,7 +1,7 @@
 """A table whose columns are interpreted only when asked for."""
 
 import difflib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -72,10 +72,13 @@ class Table:
                 self._refuse(column, np.isnat(dates), "is a gap, where a date is needed")
             return dates
 
-    def cells(self, name: str) -> list[Cell]:
-        """Each cell as int, float, str or None; a column of true and false gives bool."""
+    def cells(self, name: str, is_label: Callable[[str], bool] | None = None) -> list[Cell]:
+        """Each cell as int, float, str or None; a column of true and false gives bool.
+
+        If `is_label` knows a cell such as 1.10 or 1E2, the whole column is text.
+        """
         with self._reading(name) as column:
-            return column.cells()
+            return column.cells(is_label)
 
     def results(self, name: str) -> list[float | str | None]:
         """Each cell whatever the others hold: a number, None for any gap, or its text."""
@@ -99,6 +102,16 @@ class Table:
         """Only these rows."""
         columns = [replace(c, array=c.array.take(from_ints(rows))) for c in self._columns]
         return Table(columns, self._lines[rows], self.origin)
+
+    def zoned_days(self, names: Sequence[str]) -> list[str]:
+        """Of these columns, those that hold only midnights with an offset."""
+        return [name for name in names if any(c.holds_zoned_days() for c in self._matches(name))]
+
+    def with_local_days(self, names: Sequence[str]) -> "Table":
+        """In these columns a midnight with an offset is its own date, not the UTC time."""
+        zoned = {column for name in names for column in self._matches(name) if column.is_flat}
+        columns = [c.as_local_days() if c in zoned else c for c in self._columns]
+        return Table(columns, self._lines, self.origin)
 
     def without(self, names: Sequence[str]) -> "Table":
         """All but the columns with these names."""

@@ -61,6 +61,25 @@ def test_other_settings_need_as_run(prefix):
     assert recorded("x.volts", "note")[1] == (333, note)
 
 
+def test_swapped_rows_are_no_rounding_however_narrow_the_range():
+    first, second = (trial.x["kelvin"] for trial in asked("bounds = { kelvin = [298, 300] }", 2))
+    assert "--as-run" in tell(f"id,kelvin,value\n0,{second},1\n1,{first},2\n").stderr
+
+
+@pytest.mark.parametrize("space", ["alternatives", "bounds"])
+@pytest.mark.parametrize("labels", [("Co", "CO"), ("1.1", "1.10")])
+def test_labels_that_look_alike_stay_apart(space, labels):
+    plain, other = labels
+    asked(f"{space} = {{ mix = {json.dumps(labels)}, volts = [1, 2] }}", 1)
+    printed = cli("ask", "s.toml", "--out", "out", "--fix", f"mix={plain}", "--fix", "volts=1")
+    assert f"mix = {plain}," in printed.stdout
+    sheet = f"id,mix,volts,value\n1,{other},1,5\n,{other},2,6\n"
+    assert "--as-run" in tell(sheet).stderr
+    tell(sheet, "--as-run")
+    cli("tell", "out", "new", 7, "--at", f"mix={other}", "--at", "volts=1")
+    assert recorded("x.mix", "value") == [(other, 5), (other, 6), (other, 7)]
+
+
 def test_on_a_list_a_result_moves_to_the_design_that_was_run():
     first, second, *_ = asked(LIST)
     assert tell("id,metal,volts,value\n0,zinc,200,9\n").exit_code == 2

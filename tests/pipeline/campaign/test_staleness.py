@@ -64,6 +64,13 @@ MODELS = {
     ),
     "a distribution": (lambda at: around(scipy.stats.norm(at), lambda d: d.mean()), "thing.args"),
     "a global": (lambda at: cell(f"AT = {at}", USES.format("AT"))["f"], "AT"),
+    "a key named like a counter": (
+        lambda at: cell(
+            f"P = {{'cost': {at}}}\ndef spend(shop): shop.cost += 1",
+            USES.format("P['cost'] + bool(spend)"),
+        )["f"],
+        "P['cost']",
+    ),
     "a default": (
         lambda at: cell(f"def f(x, rng, at={at}): return rng.normal(at)")["f"],
         "default",
