@@ -56,10 +56,13 @@ def claimed(
         growing = plan.setup.problem is not None and plan.setup.problem.growing
         finished = folder.manifest["state"] == "finished" and not growing
         if finished:
+            daily = isinstance(plan.setup, renewal.Renewable) and plan.setup.renewable
             _log.warning(
-                "Nothing ran: the study in %s is finished, and this is its stored answer. Raise "
-                "`budget` to go on, or start again with --fresh (fresh=True).",
+                "Nothing ran: the study in %s is finished, and this is its stored answer. %s",
                 store.location,
+                "Its tables are the same as at the last run."
+                if daily
+                else "Raise `budget` to go on, or start again with --fresh (fresh=True).",
             )
         try:
             yield folder, revision.on_new_streams(plan, folder)
@@ -177,8 +180,9 @@ def _refusal(folder: Folder, plan: Plan, changes: list[Change]) -> str:
 
 
 def _only_tables_differ(folder: Folder, plan: Plan, watch: Watch) -> bool:
-    """Not after a trial by hand, whose result a newer history might hold a second time."""
-    asked = any(folder.store.size(unit.journal) for unit in folder.units)
+    """Not after a trial by hand whose result a newer history might hold unrecognised."""
+    timed = isinstance(plan.setup, renewal.Renewable) and plan.setup.by_time
+    asked = not timed and any(folder.store.size(unit.journal) for unit in folder.units)
     renewed = renewal.with_new_tables(folder.manifest, plan)
     return not asked and not _changes(folder, renewed, plan, watch)
 

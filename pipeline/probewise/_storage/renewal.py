@@ -24,6 +24,10 @@ class Renewable(Protocol):
     # The tables of a run's result that the next run is given.
     handed_on: Sequence[str]
 
+    @property
+    def by_time(self) -> bool:
+        """Whether a result that was told can be recognised when the history gains it."""
+
     def fingerprint(self) -> Ints:
         """A hash of each row of the history, in the order of its table; 0 for one left out."""
 

@@ -9,6 +9,7 @@ from probewise._core.rows import Rows
 from probewise._kinds.decide.clock import absent, calendar_of, like, ticks, written
 from probewise._kinds.decide.columns import Columns, gaps_in
 from probewise._kinds.decide.hashing import coded, hashed
+from probewise._tables import Table
 from probewise_algorithms.arrays import Bools
 from probewise_algorithms.contextual.states import Feature, Space
 from probewise_algorithms.errors import InputError
@@ -103,6 +104,35 @@ def about_shared_times(
         what = "another row has the same time" + " and series" * bool(columns.series)
         remedy = "each counts as a whole period, so add them up if they are parts of one"
         yield Caution(shared, what, remedy).sentence(rows, where)
+
+
+def about_naming(columns: Columns, rows: Rows, table: Table) -> Iterator[str]:
+    """One series under two spellings, and times such as 202401 that do not count on evenly."""
+    for name, cells in zip(columns.series, columns.names_of(rows), strict=True):
+        spellings: dict[str, str] = {}
+        for label in () if name in table.origin.options.labels else sorted(set(cells)):
+            if (other := spellings.setdefault(label.casefold(), label)) != label and label[2:]:
+                yield f"{table.name}: {name} {other!r} and {label!r} are taken for two series."
+                break
+    if (times := rows["time"]).dtype.kind != "M":
+        years, parts = np.divmod(times, 100)
+        if ((years >= 1950) & (years <= 2100) & (parts >= 1) & (parts <= 53)).all():
+            yield (
+                f"{table.name}: times such as {written(float(times[0]))} are taken for plain "
+                "numbers. If they are months or weeks, write them as 2024-01 or 2024-W01."
+            )
+
+
+def about_undecided(columns: Columns, history: Rows, queries: Rows) -> Iterator[str]:
+    """Series that the coming rows leave out, where the user did not list those rows."""
+    own, asked = (hashed(columns.names_of(rows), len(rows)) for rows in (history, queries))
+    if len(left := np.flatnonzero(~np.isin(own, asked))):
+        count, row = len(np.unique(own[left])), int(left[-1])
+        yield (
+            f"Nothing is decided for {series_name(columns, history, row)}, whose last row is of "
+            f"{written(history['time'][row])}{f', or for {count - 1:,} more' * (count > 1)}. To "
+            "choose the series, add a row with a blank outcome for each, or give `queries`."
+        )
 
 
 def series_name(columns: Columns, rows: Rows, row: int) -> str:

@@ -69,8 +69,11 @@ def calendar_of(times: np.ndarray, series: Ints) -> Calendar:
     step = float(np.median(gaps))
     if not dated:
         return Calendar(step)
-    if gaps.min() >= 28 * DAY and step <= 31 * DAY:
-        return Calendar(_MONTH, (YEAR,))
+    months = np.maximum(np.round(gaps / _MONTH), 1)
+    in_weeks = not step % WEEK and not (gaps % step).any()
+    if not in_weeks and np.abs(gaps - months * _MONTH).max() <= 5 * DAY:
+        count = int(np.gcd.reduce(months.astype(np.int64)))
+        return Calendar(count * _MONTH, (YEAR,) * (count < 12))
     # A log that leaves out days without sales still has a step of a day.
     if np.mean(gaps % step == 0) < 0.9:
         common = float(np.gcd.reduce(gaps.round().astype(np.int64)))
@@ -109,9 +112,9 @@ def upcoming(times: np.ndarray, step: float, notice: float) -> Floats:
 
 
 def _grid(first: float, step: float, count: int) -> Floats:
-    if step != _MONTH:
+    if (apart := round(step / _MONTH)) * _MONTH != step:
         return first + step * np.arange(count)
-    months = as_dates(np.array(first + DAY)).astype("M8[M]") + np.arange(count)
+    months = as_dates(np.array(first + DAY)).astype("M8[M]") + apart * np.arange(count)
     # A day on, so that the last of a month is just before the first of the next.
     return ticks(months) - ticks(months)[0] + first
 

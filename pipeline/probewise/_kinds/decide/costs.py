@@ -88,7 +88,7 @@ def _stock(keys: DecideProblem, labels: Labels) -> Costs:
 
 def _refuse_strays(keys: DecideProblem) -> None:
     replays = keys.feedback != "outcome" or keys.table is not None
-    if replays and (keys.series or keys.notice is not None):
+    if replays and keys.by_time:
         raise InputError(
             "problem: series and notice need whole outcomes in `history`. To try them on past "
             "rows, give those as `queries` with their outcomes, rather than as `table`"

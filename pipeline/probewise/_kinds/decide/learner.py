@@ -13,6 +13,7 @@ from probewise._kinds.decide.advice import Adviser
 from probewise._kinds.decide.clock import ticks
 from probewise._kinds.decide.columns import named, refuse_huge
 from probewise._kinds.decide.findings import Findings
+from probewise._kinds.decide.hashing import hashed
 from probewise._kinds.decide.reading import required_times
 from probewise._kinds.decide.setup import DecideSetup
 from probewise._tables import Table, read_table
@@ -56,6 +57,8 @@ class DecideLearner(Learner):
             parts = [self._past, rows]
             if "time" not in self._past or "time" not in rows or np.isnan(rows["clock"]).any():
                 parts = [part.without("time") for part in parts]
+            else:
+                parts = self._counted_once(rows)
             self._past, self._findings = Rows.concat(parts), None
 
     def recommend(self) -> list[Recommendation]:
@@ -69,6 +72,22 @@ class DecideLearner(Learner):
         return {
             name: rows for name, rows in tables.items() if first or name in self._setup.handed_on
         }
+
+    def _counted_once(self, told: Rows) -> list[Rows]:
+        """The past and the told rows. Of one that the history has gained, only the cost is new."""
+        setup, past = self._setup, self._past
+        # Without `series`, rows that differ may share a time.
+        names = ["time", *(f"y.{name}" for name in setup.columns.outcomes if not setup.by_time)]
+        known, own = (
+            hashed([*(rows[name] for name in names), *setup.columns.names_of(rows)], len(rows))
+            for rows in (setup.history, told)
+        )
+        if not (twice := np.isin(own, known)).any():
+            return [past, told]
+        order, costs = np.argsort(known), np.full(len(past), np.nan)
+        costs[:] = past.columns.get("value", np.nan)
+        costs[order[np.searchsorted(known[order], own[twice])]] = told["value"][twice]
+        return [past.joined({"value": costs}), told.take(~twice)]
 
     def _found(self) -> Findings:
         if self._findings is None:
@@ -84,6 +103,7 @@ class DecideLearner(Learner):
         # A table needs a column, even in a study that has no states.
         table = read_table([state or {"state": 0} for state in states], name="states")
         setup, past = self._setup, self._past
+        table = table.with_local_days(setup.times.zoned)
         rows = setup.columns.read(table).joined(self._clock(table))
         refuse_huge(rows, table.where)
         if setup.costs.pricing:

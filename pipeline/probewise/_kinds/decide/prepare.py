@@ -27,7 +27,7 @@ def prepare(study: Study, keys: DecideProblem, sources: Sources) -> DecideSetup:
 
 def from_tables(study: Study, keys: DecideProblem, sources: Sources) -> DecideSetup:
     """The setup for the tables that the keys name."""
-    if keys.model is None and keys.service_level is not None:
+    if keys.model is None and keys.feedback != "gradient" and (keys.service_level or keys.underage):
         keys = keys.model_copy(update={"model": "newsvendor"})
     tables = {
         key: sources.table(getattr(keys, key), f"problem.{key}")

@@ -27,8 +27,9 @@ class Reader:
     def __init__(self, keys: DecideProblem, costs: Costs, tables: Mapping[str, Table]) -> None:
         sample = next(iter(tables.values()), None)
         self.columns = Columns.of(keys, keys.outcome or costs.decisions, sample, costs.pricing)
-        self.times, self._keys, self._costs = Times.of(keys, self.columns), keys, costs
-        self._by_time = keys.notice is not None or bool(keys.series)
+        self.times, self._keys, self._costs = Times.of(keys, self.columns, sample), keys, costs
+        self._by_time = keys.by_time
+        tables = {key: table.with_local_days(self.times.zoned) for key, table in tables.items()}
         self.warnings: list[str] = []
         if not keys.state and not self._by_time:
             self.warnings.append("problem.state lists no columns, so all past rows count alike.")
@@ -61,6 +62,8 @@ class Reader:
             self.warnings += cautions.about_shared_times(
                 self.columns, rows, table.where, by_time=self._by_time
             )
+            if self._by_time:
+                self.warnings += cautions.about_naming(self.columns, rows, table)
             if dated and self._costs.is_stock:
                 self.warnings += cautions.about_absent_dates(self.columns, rows, table.name)
         if has_queries or not self._by_time:
@@ -75,6 +78,8 @@ class Reader:
             self._take_queries(rows.take(np.argsort(rows["row"])), table.where)
         elif len(rows := self._next_rows()):
             self._take_queries(rows, lambda row: f"Next row {row}")
+        if len(self.queries):
+            self.warnings += cautions.about_undecided(self.columns, self.history, self.queries)
 
     def _past(self, table: Table, *, first: bool) -> Rows:
         rows = self.columns.read(table).joined(self._outcomes(table))

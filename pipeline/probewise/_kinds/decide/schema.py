@@ -1,6 +1,7 @@
 """The `[problem]` table of a decide study."""
 
 import re
+from datetime import timedelta
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -18,11 +19,18 @@ def _not_a_number(value: Any) -> Any:
     return value
 
 
+def _not_a_duration(value: Any) -> Any:
+    if isinstance(value, timedelta):
+        raise ValueError('should be text, such as "1 day"')
+    return value
+
+
 # Text that spells a number is that number.
 Column = Annotated[str, BeforeValidator(_not_a_number)]
 Cost = Positive | list[Positive] | dict[str, Positive | Column] | Column
 Level = Probability | list[Probability] | dict[str, Probability | Column] | Column
 Bound = Annotated[float, Field(allow_inf_nan=True)] | Column
+Notice = Annotated[Annotated[float, Field(ge=0)] | str, BeforeValidator(_not_a_duration)]
 Feedback = Literal["outcome", "sales", "gradient"]
 
 
@@ -60,11 +68,12 @@ class DecideProblem(Keys):
     """The column that orders the history. Default: a date column, else the order of the rows."""
     series: Names = []
     """Columns whose labels tell the series of a long table apart, such as store and item."""
-    notice: Annotated[float, Field(ge=0)] | str | None = None
+    notice: Notice | None = None
     """How long before its time a row is decided, such as `"1 day"`. Outcomes known by then inform
     it, whether in the history or in earlier queries."""
     model: Any = None
-    """`"newsvendor"`, `"pledge"`, or a CVXPY cost as `"file.py:name"`."""
+    """`"newsvendor"`, `"pledge"`, or a CVXPY cost as `"file.py:name"`. Default: the newsvendor, if
+    its costs or a service level are given."""
     underage: Cost | None = None
     """Newsvendor: the cost of one unit too few: a number, one per outcome, one by label of
     `series`, or a column."""
@@ -89,3 +98,7 @@ class DecideProblem(Keys):
     """A published problem, which fills in the other keys."""
     parameters: dict[str, Any] = {}
     """The built-in problem's own settings."""
+
+    @property
+    def by_time(self) -> bool:
+        return self.notice is not None or bool(self.series)

@@ -1,5 +1,6 @@
 """Finds when each row of a table happened."""
 
+import contextlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,11 +24,20 @@ class Times:
     likely: tuple[str, ...]
     # A state that holds the hour, where the dates have none.
     hour: str | None = None
+    # With `series` or `notice`: the history's only column of dates, whatever its name.
+    found: str | None = None
+    # Columns of days that carry an offset. In UTC an order would have the date before its own.
+    zoned: tuple[str, ...] = ()
 
     @staticmethod
-    def of(keys: DecideProblem, columns: Columns) -> "Times":
+    def of(keys: DecideProblem, columns: Columns, sample: Table | None) -> "Times":
         dated = [feature.column for feature in columns.features if feature.part]
-        return Times(keys.time, (*dated, "date", "time", "datetime", "timestamp"))
+        named, likely = keys.time, (*dated, "date", "time", "datetime", "timestamp")
+        if sample is None or not keys.by_time:
+            return Times(named, likely)
+        found = None if named or dated else _only_dates(sample.without(keys.series), likely)
+        zoned = sample.zoned_days([named or found or "", *likely])
+        return Times(named, likely, found=found, zoned=tuple(zoned))
 
     def read(self, table: Table, *, missing: bool, doubts: list[str] | None) -> np.ndarray | None:
         """Dates or numbers, if the table has them. `doubts` takes faults of a column not named."""
@@ -55,9 +65,11 @@ class Times:
 
     def _column(self, table: Table, missing: bool, doubts: list[str] | None) -> np.ndarray | None:
         if self.named is not None:
-            if table.column(self.named).dtype.kind in "if":
+            if not _is_text(table, self.named) and table.column(self.named).dtype.kind in "if":
                 return table.numbers(self.named, missing=missing)
             return table.dates(self.named, missing=missing)
+        if self.found is not None and table.find(self.found):
+            return table.dates(self.found, missing=missing)
         for name in filter(table.find, self.likely):
             try:
                 if table.column(name).dtype.kind == "M":
@@ -67,6 +79,20 @@ class Times:
                     raise
                 doubts.append(f"The rows keep the order of the table: {error}")
         return None
+
+
+def _is_text(table: Table, name: str) -> bool:
+    return isinstance(table.take(np.arange(1)).results(name)[0], str)
+
+
+def _only_dates(table: Table, likely: tuple[str, ...]) -> str | None:
+    """The one column of dates, months or weeks, among those with a likely name if there are any."""
+    found = []
+    for name in list(filter(None, map(table.find, likely))) or table.names:
+        with contextlib.suppress(InputError):
+            if _is_text(table, name) and not np.isnat(table.dates(name, missing=True)).all():
+                found.append(name)
+    return found[0] if len(found) == 1 else None
 
 
 def _at(dates: np.ndarray, hours: np.ndarray) -> np.ndarray:

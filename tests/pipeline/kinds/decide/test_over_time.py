@@ -4,6 +4,7 @@ import runpy
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from probewise import InputError, Result
@@ -113,13 +114,20 @@ def test_a_date_and_an_hour_make_one_time(tmp_path):
             "2023-02-28",
         ),
         (DATES[::7], "1 week", "2024-02-11"),
+        (DATES[0] + 28 * np.arange(30), "4 weeks", "2025-04-20"),
+        (np.arange("2015-01", "2023-01", 3, "M8[M]").astype("M8[D]"), "3 months", "2023-01-01"),
+        (np.arange("2020-01", "2023-01", dtype="M8[M]").astype(str), "1 month", "2023-01-01"),
+        ([f"{y}Q{q}" for y in range(2015, 2023) for q in "1234"], "3 months", "2023-01-01"),
+        ([f"2020-W{week:02}" for week in range(20, 54)], "1 week", "2021-01-04"),
+        (pd.date_range("2024-01-01", "2024-04-29", tz="Europe/Berlin"), "1 day", "2024-04-30"),
+        ([f"{day} 00:00:00+09:00" for day in DATES[:40]], "1 day", "2023-02-10"),
     ],
-    ids=["closed on Sundays", "months", "ends of months", "weeks"],
 )
 def test_the_next_row_follows_the_calendar(dates, notice, following, tmp_path):
     study = shop(shifted(400)[: len(dates)], 400, "forecast", dates, notice=notice, state=[])
     del study["problem"]["queries"]
-    result = run(study, tmp_path)
+    study["problem"]["history"]["period"] = study["problem"]["history"].pop("date")
+    result = run(study, tmp_path, overrides={"problem.backtest": False})
     assert [str(time.date()) for time in result.table("decisions")["time"].to_pylist()] == [
         following
     ]

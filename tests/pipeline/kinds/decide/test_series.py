@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import numpy as np
 import pytest
 from scipy.stats import poisson
@@ -124,6 +126,36 @@ def test_a_session_follows_what_it_is_told(planner, log, tmp_path):
         session.ask(states=[{"store": "north", "item": "fig"}])
 
 
+def test_a_result_that_was_told_counts_once_when_the_history_gains_it(planner, log, tmp_path):
+    rows = log(31)
+
+    def session(days):
+        study = planner("ignore-state", history=rows[: 4 * days], queries=None, backtest=False)
+        return Session(study, tmp_path)
+
+    first, costs = session(29), []
+    for row in rows[-8:]:
+        (trial,) = first.ask(states=[row])
+        first.tell(trial, row["sales"])
+        short = row["sales"] - trial.x["sales"]
+        costs.append(max(3 * short, -short))
+    assert session(30).recommend()["observations"] == len(rows)
+    assert session(31).recommend()["estimate"] == pytest.approx(np.mean(costs))
+
+
+@pytest.mark.parametrize(
+    ("edit", "warning"),
+    [
+        (lambda n, row: row if n < 40 or row["item"] == "fig" else None, "pear, whose last row"),
+        (lambda n, row: row | {"item": "Fig"} if n == 476 else row, "'Fig' and 'fig' are taken"),
+    ],
+)
+def test_a_series_that_is_lost_or_split_is_pointed_out(edit, warning, planner, log, tmp_path):
+    rows = list(filter(None, (edit(n, row) for n, row in enumerate(log()))))
+    study = planner("ignore-state", history=rows, queries=None, backtest=False, model=None)
+    assert any(warning in text for text in run(study, tmp_path).recommendation["warnings"])
+
+
 def test_a_long_table_without_series_is_told_of_them(planner, tmp_path):
     study = planner(series=None, notice=None, state=["store", "item"], backtest=False)
     assert 'series = ["store", "item"]' in run(study, tmp_path).recommendation["warnings"][0]
@@ -139,6 +171,7 @@ def test_two_rows_of_one_day_and_series_are_pointed_out(planner, log, tmp_path):
     [
         ({"notice": "soon"}, 'as in "1 day"'),
         ({"notice": 1}, 'as in "1 day"'),
+        ({"notice": timedelta(1)}, 'such as "1 day"'),
         ({"notice": "1000 days"}, "before any outcome is known"),
         ({"series": ["shop"]}, "no column 'shop'"),
         ({"queries": [{"store": "north", "item": "fig"}]}, "need the time of each row"),
