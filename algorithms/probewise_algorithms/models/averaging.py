@@ -56,10 +56,9 @@ def draws(
     every = np.vstack([samples.points, points])
     squared = squared_distances(every, every, categorical, theta.lengths)
     same = squared_distances(every, every, categorical) < SAME**2
-    variance, values = (
-        max(theta.variance * np.mean(stretch**2), binary * noise[0]),
-        samples.means - samples.means.mean(),
-    )
+    variance = max(theta.variance * np.mean(stretch**2), binary * noise[0])
+    terms, values = model.terms(every), samples.means - samples.means.mean()
+    effects = terms @ terms.T * np.mean(stretch**2)
     roughness = max((1.0 - share) * noise[0], 1e-6 * variance) * (_LISTED if listed else 1.0)
 
     def prior(logs: Floats, among: slice) -> Floats:
@@ -67,7 +66,7 @@ def draws(
         smooth = correlation(theta.kernel, squared[among, among] / lengths**2)
         # The constant stands for a level that is all but unknown.
         quirks = (1e-10 * factor * variance + rough * louder * roughness) * same[among, among]
-        return factor * variance * (smooth + 10.0) + quirks
+        return factor * variance * (smooth + 10.0) + effects[among, among] + quirks
 
     def factorised(logs: Floats) -> tuple[float, Floats]:
         root, failed = lapack.dpotrf(

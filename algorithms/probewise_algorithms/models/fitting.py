@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 from scipy.optimize import fmin_l_bfgs_b
 
 from probewise_algorithms.arrays import Bools, Floats
+from probewise_algorithms.models import effects
 from probewise_algorithms.models.joint import JITTER
 from probewise_algorithms.models.kernels import Kernel, correlation, decay
 from probewise_algorithms.models.kriging import Hyperparameters, Trend, trend_basis, trend_root
@@ -27,6 +28,7 @@ _EVIDENCE_TO_WARP = 2.0
 _LENGTH = (0.3, 1.0, 0.005, 100.0)
 _LABEL_LENGTH = (1.5, 0.75, 0.05, 100.0)
 _VARIANCE = (1.0, 2.0, 1e-4, 1e5)
+_EFFECT = (0.03, 3.0, 1e-6, 1e4)
 _NOISE = (0.01, 3.0, 1e-10, 1e4)
 # The shares of the noise that a stream's trials have in common: those to start from, and the
 # logarithm of the least that is left as each trial's own.
@@ -49,6 +51,8 @@ class Settings:
     compress: bool = False
     # No output near this level, or above it, is compressed.
     kept_above: float = np.inf
+    # Whether the prior also has a curve for each input.
+    effects: bool = False
 
 
 @dataclass(frozen=True)
@@ -102,13 +106,14 @@ def _optimise(
     counted = samples.counts if noise is None else np.ones(len(samples))
     cost += (counted.sum() - 1) * np.log(objective.scale)
     cost += counted @ np.log(warp.stretch(samples.means))
-    variance, common = np.exp(logs[-2:]) * objective.scale**2
-    theta = Hyperparameters(kernel, np.exp(logs[:-2]), variance, settings.trend)
+    lengths, variances = np.split(np.exp(logs), [len(categorical)])
+    *groups, variance, common = (variances * objective.scale**2).tolist()
+    theta = Hyperparameters(kernel, lengths, variance, settings.trend, tuple(groups))
     return Fit(theta, common if noise is None else None, warp, cost, share)
 
 
 class Objective:
-    """Minus the log posterior of log (lengths, variance, noise), with its gradient."""
+    """Minus the log posterior of log (lengths, effects, variance, noise), with its gradient."""
 
     def __init__(
         self, samples: Samples, noise: Floats | None, categorical: Bools, settings: Settings
@@ -123,6 +128,10 @@ class Objective:
         gaps = (samples.points.T[:, :, None] - samples.points.T[:, None, :]) ** 2
         gaps[categorical] = gaps[categorical] > 0
         self._gaps = gaps.reshape(len(categorical), len(samples) ** 2)
+        inputs, numeric = len(categorical), samples.points[:, ~categorical]
+        groups = effects.GROUPS * (settings.effects and numeric.shape[1] >= effects.FEWEST_INPUTS)
+        terms = [effects.terms(numeric, alone) for alone in np.eye(groups)]
+        self._effects = np.reshape([t @ t.T for t in terms], (groups, len(samples) ** 2))
         # The noise of the means is `_shares` times the last parameter, which known noise pins at 1.
         self._shares = (1.0 if noise is None else noise / self.scale**2) / samples.counts
         common = samples.common(self._shares * samples.counts)
@@ -133,14 +142,15 @@ class Objective:
         self._squares = samples.squares.sum() / self.scale**2 if noise is None else 0.0
 
         priors = np.array(
-            [_LABEL_LENGTH if c else _LENGTH for c in categorical] + [_VARIANCE, _NOISE]
+            [_LABEL_LENGTH if c else _LENGTH for c in categorical]
+            + [*[_EFFECT] * groups, _VARIANCE, _NOISE]
         )
         # Distances grow with the root of the dimension, and so do plausible lengths.
-        priors[:-2, 0] *= np.where(categorical, 1.0, np.sqrt(len(categorical)))
+        priors[:inputs, 0] *= np.where(categorical, 1.0, np.sqrt(len(categorical)))
         self._centre, self._precision = np.log(priors[:, 0]), priors[:, 1] ** -2.0
         self.bounds = np.log(priors[:, 2:])
         if settings.lengths is not None:
-            self.bounds[:-2] = np.log(settings.lengths)[:, None]
+            self.bounds[:inputs] = np.log(settings.lengths)[:, None]
         if settings.variance is not None:
             self.bounds[-2] = np.log(settings.variance / self.scale**2)
         if noise is not None:
@@ -151,8 +161,9 @@ class Objective:
         noises = [1e-3, 0.2]
         if self._replicates:
             noises[0] = max(self._squares / self._replicates, _NOISE[2])
+        lengths, groups = np.split(self._centre[:-2], [len(self._gaps)])
         starts = [
-            np.r_[self._centre[:-2] + np.log(stretch), np.log([variance, noise])]
+            np.r_[lengths + np.log(stretch), groups + 1.0, np.log([variance, noise])]
             for stretch, variance in [(0.25, 1.0), (1.0, 1.5), (2.5, 20.0)]
             for noise in noises
         ]
@@ -177,12 +188,13 @@ class Objective:
         return cost, np.r_[-np.exp(logs[0]) * self._by_share, gradient]
 
     def __call__(self, logs: Floats, kernel: Kernel) -> tuple[float, Floats]:
-        size = len(self._values)
-        weights, (variance, noise) = np.exp(-2.0 * logs[:-2]), np.exp(logs[-2:])
+        size, inputs = len(self._values), len(self._gaps)
+        weights, groups = np.exp(-2.0 * logs[:inputs]), np.exp(logs[inputs:-2])
+        variance, noise = np.exp(logs[-2:])
         squared = weights @ self._gaps
         process = variance * correlation(kernel, squared)
         process[:: size + 1] += JITTER * variance
-        total = process.copy()
+        total = process + groups @ self._effects
         total[:: size + 1] += noise * self._shares
         if self._common is not None:
             total += noise * self.share * self._common
@@ -206,7 +218,8 @@ class Objective:
         # Twice the derivative of the cost with respect to each cell of the covariance.
         pull = (precision - residuals[:, None] * residuals).ravel()
         gradient = 2.0 * self._precision * offset
-        gradient[:-2] += variance * weights * (self._gaps @ (pull * decay(kernel, squared)))
+        gradient[:inputs] += variance * weights * (self._gaps @ (pull * decay(kernel, squared)))
+        gradient[inputs:-2] += groups * (self._effects @ pull)
         gradient[-2] += pull @ process
         gradient[-1] += noise * (pull[:: size + 1] @ self._shares)
         if self._common is not None:

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from probewise_algorithms.arrays import Bools, Floats, Ints
+from probewise_algorithms.models import effects
 from probewise_algorithms.models.joint import JITTER, Joint, inverse_root
 from probewise_algorithms.models.kernels import Kernel, correlation, decay
 from probewise_algorithms.space.distances import squared_distances
@@ -26,6 +27,8 @@ class Hyperparameters:
     lengths: Floats
     variance: float
     trend: Trend = "constant"
+    # The variance of each group of `effects`, if the prior has them.
+    effects: tuple[float, ...] = ()
 
 
 def trend_basis(trend: Trend, points: Floats, categorical: Bools) -> Floats:
@@ -63,7 +66,8 @@ class Kriging:
         self.categorical, self.theta, self.shared = categorical, theta, shared
         # Centring first keeps the digits of outputs that lie far from zero.
         self._centre = float(means.mean() if isinstance(theta.trend, str) else theta.trend)
-        self._whiten = inverse_root(self._prior(points, points) + shared, mean_noise)
+        self._terms = self.terms(points)
+        self._whiten = inverse_root(self._cross(points, self._terms) + shared, mean_noise)
         basis = self._whiten @ trend_basis(theta.trend, points, categorical)
         self._trend_root = trend_root(basis, theta.variance)
         self._basis = basis @ self._trend_root.T
@@ -74,7 +78,7 @@ class Kriging:
     def mean(self, points: Floats) -> Floats:
         """The predictor, (5.3) or (5.5)."""
         blocks = (points[block] for block in self._blocks(len(points)))
-        return np.concatenate([self._mean(at, self._prior(self.points, at)) for at in blocks])
+        return np.concatenate([self._mean(at, self._cross(at, self.terms(at))) for at in blocks])
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """The predictor and its mean squared error, (5.4) or (5.6)."""
@@ -85,14 +89,18 @@ class Kriging:
         """`predict`, then its two parts' derivatives, (points, inputs). Labels have none."""
         theta, numeric = self.theta, ~self.categorical
         squared = squared_distances(self.points, points, self.categorical, theta.lengths)
-        mean, variance, explained, added = self._given(
-            points, theta.variance * correlation(theta.kernel, squared)
-        )
+        terms = self.terms(points)
+        cross = theta.variance * correlation(theta.kernel, squared) + self._terms @ terms.T
+        mean, variance, explained, added = self._given(points, terms, cross)
         pull = -2.0 * self._whiten.T @ (explained + self._basis @ added)
-        weights = np.stack([np.broadcast_to(self._weights[:, None], pull.shape), pull])
-        weights = (weights * decay(theta.kernel, squared)).swapaxes(1, 2)
+        pulls = np.stack([np.broadcast_to(self._weights, pull.T.shape), pull.T])
+        weights = pulls * decay(theta.kernel, squared).T
         slopes = weights @ self.points - weights.sum(axis=2, keepdims=True) * points
         slopes *= numeric * theta.variance / theta.lengths**2
+        if theta.effects:
+            weights = pulls @ self._terms
+            weights[1] += 2.0 * terms
+            slopes[:, :, numeric] += effects.slopes(points[:, numeric], theta.effects, weights)
         if theta.trend == "linear":
             slopes[0][:, numeric] += self._coefficients @ self._trend_root[:, 1:]
             slopes[1][:, numeric] += 2.0 * added.T @ self._trend_root[:, 1:]
@@ -108,9 +116,10 @@ class Kriging:
         mean, variance, explained, added = (
             np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)
         )
+        terms = self.terms(points)
 
         def prior(rows: Ints, columns: Ints) -> Floats:
-            return self._prior(points[rows], points[columns])
+            return self._prior(points[rows], points[columns], terms[rows], terms[columns])
 
         return Joint(mean, variance, noise + JITTER * self.theta.variance, prior, explained, added)
 
@@ -138,10 +147,21 @@ class Kriging:
             np.pad(self.shared, (0, len(points))) if np.ndim(self.shared) else 0.0,
         )
 
-    def _prior(self, left: Floats, right: Floats) -> Floats:
+    def terms(self, points: Floats) -> Floats:
+        """Those of the inputs' own effects. Without them there are none."""
+        if not self.theta.effects:
+            return points[:, :0]
+        return effects.terms(points[:, ~self.categorical], self.theta.effects)
+
+    def _cross(self, points: Floats, terms: Floats) -> Floats:
+        return self._prior(self.points, points, self._terms, terms)
+
+    def _prior(self, left: Floats, right: Floats, its: Floats, theirs: Floats) -> Floats:
         squared = squared_distances(left, right, self.categorical, self.theta.lengths)
         covariance = correlation(self.theta.kernel, squared)
         covariance *= self.theta.variance
+        if self.theta.effects:
+            covariance += its @ theirs.T
         return covariance
 
     def _trend(self, points: Floats) -> Floats:
@@ -151,13 +171,16 @@ class Kriging:
         return self._centre + (self._coefficients @ self._trend(points) + self._weights @ cross)
 
     def _posterior(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        return self._given(points, self._prior(self.points, points))
+        terms = self.terms(points)
+        return self._given(points, terms, self._cross(points, terms))
 
-    def _given(self, points: Floats, cross: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def _given(
+        self, points: Floats, terms: Floats, cross: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
         explained = self._whiten @ cross
         added = self._trend(points) - self._basis.T @ explained
         variance = self.theta.variance - np.einsum("ij,ij->j", explained, explained)
-        variance += np.einsum("ij,ij->j", added, added)
+        variance += np.einsum("ij,ij->j", added, added) + np.einsum("ij,ij->i", terms, terms)
         return self._mean(points, cross), np.maximum(variance, 0.0), explained, added
 
     def _blocks(self, length: int) -> list[slice]:

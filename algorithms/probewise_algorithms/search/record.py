@@ -27,7 +27,7 @@ class Record:
 
     def __init__(self, categorical: Bools, settings: Settings, aim: Aim) -> None:
         # What the user fixed is about the first objective. A transform would bend any other aim.
-        free = Settings(settings.kernel, noise=settings.noise)
+        free = Settings(settings.kernel, noise=settings.noise, effects=settings.effects)
         first = replace(settings, compress=settings.compress and aim.largest_mean)
         slack = replace(free, compress=settings.compress, kept_above=0.0)
         each = [first, *[free] * (aim.objectives - 1), *[slack] * aim.constraints]

@@ -51,7 +51,8 @@ class LocalSearch(Keys):
         points = min(int(np.clip(20 + 25 * inputs, *_POINTS)), affordable)
         each = int(np.clip(affordable // points, 1, affordable if self.explore else _MOST_EACH))
         first_stage = max(min(2 * inputs + 2, 2 * points // 3), points // 3)
-        options = planning.options_of(setup, Settings(compress=True), first_stage, each, probes=4)
+        settings = Settings(compress=True, effects=True)
+        options = planning.options_of(setup, settings, first_stage, each, probes=4)
 
         def explorer(cohort: Cohort) -> BoxSearch:
             return BoxSearch(

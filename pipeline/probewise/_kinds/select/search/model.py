@@ -20,7 +20,7 @@ from probewise_algorithms.models.warp import Warp
 if TYPE_CHECKING:
     from probewise._result import Result
 
-_FORMAT = 1
+_FORMAT = 2
 
 
 class Prediction(NamedTuple):
@@ -104,12 +104,14 @@ def stored(setup: Statement, kriging: Kriging, warp: Warp) -> Rows:
         )
     shared = np.triu(np.broadcast_to(kriging.shared, (len(kriging.points),) * 2))
     description = {
-        "format": _FORMAT,
+        # A reader that knows nothing of effects must refuse them, not leave them out.
+        "format": _FORMAT if theta.effects else 1,
         "variables": {name: asdict(variable) for name, variable in bounds.variables.items()},
         "kernel": theta.kernel,
         "lengths": theta.lengths.tolist(),
         "variance": theta.variance,
         "trend": theta.trend,
+        "effects": theta.effects,
         "points": kriging.points.tolist(),
         "means": kriging.means.tolist(),
         "mean_noise": kriging.mean_noise.tolist(),
@@ -138,9 +140,8 @@ def load(result: "Result", label: str) -> Surrogate:
         for name, fields in saved["variables"].items()
     }
     bounds = Bounds(variables, tuple(map(tuple, saved.get("conditions", ()))))
-    theta = Hyperparameters(
-        saved["kernel"], np.array(saved["lengths"]), saved["variance"], saved["trend"]
-    )
+    lengths, effects = np.array(saved["lengths"]), tuple(saved.get("effects", ()))
+    theta = Hyperparameters(saved["kernel"], lengths, saved["variance"], saved["trend"], effects)
     points, means, noise = (np.array(saved[name]) for name in ("points", "means", "mean_noise"))
     shared, (rows, columns, values) = np.zeros((len(points),) * 2), saved.get("shared", ([],) * 3)
     shared[rows, columns] = shared[columns, rows] = values

@@ -68,6 +68,7 @@ class _Kriging(KrigingKeys, Stopping):
     """Trials at each design that it picks. Default: 1, or enough to keep the model small."""
     search: Count | None = None
     """Under `[stop]`, the trials before the shortlist. Default: 100 for each variable."""
+    with_effects: ClassVar[bool] = True
 
     def rules(self) -> tuple[on_list.Score | None, Rule | None]:
         raise NotImplementedError
@@ -85,7 +86,9 @@ class _Kriging(KrigingKeys, Stopping):
         first_stage = self.first_stage or planning.default_first_stage(setup, points)
         # What trials earn is a sum in the output's own units.
         settings = self.settings(setup.encoding.names, setup.sign)
-        settings = replace(settings, compress=self.compress and not online)
+        # Whoever fixes a part of the prior means the plain process.
+        effects = self.with_effects and settings == Settings(noise=settings.noise)
+        settings = replace(settings, compress=self.compress and not online, effects=effects)
         options = planning.options_of(setup, settings, first_stage, each, 1 if each == 1 else 3)
         if isinstance(domain, Finite):
             _check_size(setup, MOST_KRIGED, "elimination", points)
@@ -117,6 +120,7 @@ class Sko(_Kriging):
     """How smooth the output is. `auto` takes the better fit of `gaussian` and `matern52`."""
     compress: bool = False
     """Lets the model shrink very bad outputs, if that fits better and `noise_sd` is absent or 0."""
+    with_effects: ClassVar[bool] = False
 
     def rules(self) -> tuple[on_list.Score, Rule]:
         return on_list.augmented_improvement, on_box.by_augmented_improvement
