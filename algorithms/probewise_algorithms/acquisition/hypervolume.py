@@ -33,9 +33,9 @@ def balance(values: Floats, front: Floats) -> Floats:
 
 
 def reference_point(values: Floats) -> Floats:
-    """Somewhat worse than the whole front, so that its ends count."""
+    """A whole span below the front. A nearer one would keep trials from pushing its ends out."""
     front = values[on_front(values)]
-    return front.min(axis=0) - 0.25 * np.ptp(front, axis=0) - 0.05 * np.ptp(values, axis=0) - 1e-300
+    return front.min(axis=0) - np.ptp(front, axis=0) - 0.05 * np.ptp(values, axis=0) - 1e-300
 
 
 @dataclass(frozen=True)
