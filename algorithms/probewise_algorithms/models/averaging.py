@@ -100,7 +100,9 @@ def draws(
     misses, variances = (part[rows] for part in model.leave_one_out())
     raw = samples.means - belief.warp.undone(model.means[rows] - misses)
     middle, skew = np.median(means, axis=0), skewness(raw / (stretch * np.sqrt(variances)))
-    longer = 1.0 + 0.5 * max(abs(skew) - 0.4, 0.0) * ((means - middle) * skew > 0)
+    # A search favours the designs that a bad tail has spared, so a hint of one is enough.
+    tail = np.clip(-1.3 * (skew + 0.1), 0.0, 1.0) if skew < 0 else 0.5 * max(skew - 0.4, 0.0)
+    longer = 1.0 + tail * ((means - middle) * skew > 0)
     return samples.means.mean() + middle + longer * (means - middle)
 
 
