@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from probewise_algorithms.arrays import Floats
+from probewise_algorithms.models import effects
 from probewise_algorithms.models.belief import KrigingBelief
 from probewise_algorithms.models.kernels import correlation
 from probewise_algorithms.models.noise import skewness
@@ -57,8 +58,9 @@ def draws(
     squared = squared_distances(every, every, categorical, theta.lengths)
     same = squared_distances(every, every, categorical) < SAME**2
     variance = max(theta.variance * np.mean(stretch**2), binary * noise[0])
-    terms, values = model.terms(every), samples.means - samples.means.mean()
-    effects = terms @ terms.T * np.mean(stretch**2)
+    groups = np.array(theta.effects or [0.0] * effects.GROUPS) * np.mean(stretch**2)
+    curves = effects.among(every, categorical, groups)
+    values = samples.means - samples.means.mean()
     roughness = max((1.0 - share) * noise[0], 1e-6 * variance) * (_LISTED if listed else 1.0)
 
     def prior(logs: Floats, among: slice) -> Floats:
@@ -66,7 +68,7 @@ def draws(
         smooth = correlation(theta.kernel, squared[among, among] / lengths**2)
         # The constant stands for a level that is all but unknown.
         quirks = (1e-10 * factor * variance + rough * louder * roughness) * same[among, among]
-        return factor * variance * (smooth + 10.0) + effects[among, among] + quirks
+        return factor * variance * (smooth + 10.0) + curves[among, among] + quirks
 
     def factorised(logs: Floats) -> tuple[float, Floats]:
         root, failed = lapack.dpotrf(

@@ -128,10 +128,10 @@ class Objective:
         gaps = (samples.points.T[:, :, None] - samples.points.T[:, None, :]) ** 2
         gaps[categorical] = gaps[categorical] > 0
         self._gaps = gaps.reshape(len(categorical), len(samples) ** 2)
-        inputs, numeric = len(categorical), samples.points[:, ~categorical]
-        groups = effects.GROUPS * (settings.effects and numeric.shape[1] >= effects.FEWEST_INPUTS)
-        terms = [effects.terms(numeric, alone) for alone in np.eye(groups)]
-        self._effects = np.reshape([t @ t.T for t in terms], (groups, len(samples) ** 2))
+        inputs = len(categorical)
+        groups = effects.GROUPS * (settings.effects and inputs >= effects.FEWEST_INPUTS)
+        each = [effects.among(samples.points, categorical, alone) for alone in np.eye(groups)]
+        self._effects = np.reshape(each, (groups, len(samples) ** 2))
         # The noise of the means is `_shares` times the last parameter, which known noise pins at 1.
         self._shares = (1.0 if noise is None else noise / self.scale**2) / samples.counts
         common = samples.common(self._shares * samples.counts)

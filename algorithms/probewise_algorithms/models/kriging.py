@@ -66,7 +66,8 @@ class Kriging:
         self.categorical, self.theta, self.shared = categorical, theta, shared
         # Centring first keeps the digits of outputs that lie far from zero.
         self._centre = float(means.mean() if isinstance(theta.trend, str) else theta.trend)
-        self._terms = self.terms(points)
+        self._terms = self._terms_at(points)
+        self._of_labels = theta.effects[-1] if theta.effects and categorical.any() else 0.0
         self._whiten = inverse_root(self._cross(points, self._terms) + shared, mean_noise)
         basis = self._whiten @ trend_basis(theta.trend, points, categorical)
         self._trend_root = trend_root(basis, theta.variance)
@@ -78,7 +79,9 @@ class Kriging:
     def mean(self, points: Floats) -> Floats:
         """The predictor, (5.3) or (5.5)."""
         blocks = (points[block] for block in self._blocks(len(points)))
-        return np.concatenate([self._mean(at, self._cross(at, self.terms(at))) for at in blocks])
+        return np.concatenate(
+            [self._mean(at, self._cross(at, self._terms_at(at))) for at in blocks]
+        )
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """The predictor and its mean squared error, (5.4) or (5.6)."""
@@ -89,8 +92,9 @@ class Kriging:
         """`predict`, then its two parts' derivatives, (points, inputs). Labels have none."""
         theta, numeric = self.theta, ~self.categorical
         squared = squared_distances(self.points, points, self.categorical, theta.lengths)
-        terms = self.terms(points)
-        cross = theta.variance * correlation(theta.kernel, squared) + self._terms @ terms.T
+        terms = self._terms_at(points)
+        cross = theta.variance * correlation(theta.kernel, squared)
+        cross += self._of_effects(self.points, points, self._terms, terms)
         mean, variance, explained, added = self._given(points, terms, cross)
         pull = -2.0 * self._whiten.T @ (explained + self._basis @ added)
         pulls = np.stack([np.broadcast_to(self._weights, pull.T.shape), pull.T])
@@ -116,7 +120,7 @@ class Kriging:
         mean, variance, explained, added = (
             np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)
         )
-        terms = self.terms(points)
+        terms = self._terms_at(points)
 
         def prior(rows: Ints, columns: Ints) -> Floats:
             return self._prior(points[rows], points[columns], terms[rows], terms[columns])
@@ -147,8 +151,7 @@ class Kriging:
             np.pad(self.shared, (0, len(points))) if np.ndim(self.shared) else 0.0,
         )
 
-    def terms(self, points: Floats) -> Floats:
-        """Those of the inputs' own effects. Without them there are none."""
+    def _terms_at(self, points: Floats) -> Floats:
         if not self.theta.effects:
             return points[:, :0]
         return effects.terms(points[:, ~self.categorical], self.theta.effects)
@@ -161,7 +164,13 @@ class Kriging:
         covariance = correlation(self.theta.kernel, squared)
         covariance *= self.theta.variance
         if self.theta.effects:
-            covariance += its @ theirs.T
+            covariance += self._of_effects(left, right, its, theirs)
+        return covariance
+
+    def _of_effects(self, left: Floats, right: Floats, its: Floats, theirs: Floats) -> Floats:
+        covariance, labels = its @ theirs.T, self.categorical
+        if self._of_labels:
+            covariance += effects.of_labels(left[:, labels], right[:, labels], self.theta.effects)
         return covariance
 
     def _trend(self, points: Floats) -> Floats:
@@ -171,7 +180,7 @@ class Kriging:
         return self._centre + (self._coefficients @ self._trend(points) + self._weights @ cross)
 
     def _posterior(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        terms = self.terms(points)
+        terms = self._terms_at(points)
         return self._given(points, terms, self._cross(points, terms))
 
     def _given(
@@ -179,7 +188,9 @@ class Kriging:
     ) -> tuple[Floats, Floats, Floats, Floats]:
         explained = self._whiten @ cross
         added = self._trend(points) - self._basis.T @ explained
-        variance = self.theta.variance - np.einsum("ij,ij->j", explained, explained)
+        variance = (
+            self.theta.variance + self._of_labels - np.einsum("ij,ij->j", explained, explained)
+        )
         variance += np.einsum("ij,ij->j", added, added) + np.einsum("ij,ij->i", terms, terms)
         return self._mean(points, cross), np.maximum(variance, 0.0), explained, added
 
