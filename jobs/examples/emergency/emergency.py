@@ -29,13 +29,15 @@ def simulate(x: dict[str, int], rng: np.random.Generator) -> dict[str, float]:
 
     def visit(patient: int) -> Generator[simpy.Event, None, None]:
         yield department.timeout(arrivals[patient])
+        waited = 0.0
         for name, station in stations.items():
             if minutes[name][patient]:
                 with station.request() as turn:
+                    joined = department.now
                     yield turn
+                    waited += department.now - joined
                     if name == "acute":
-                        so_far = department.now - arrivals[patient]
-                        urgent_waits.append(so_far - minutes["triage"][patient])
+                        urgent_waits.append(waited)
                     yield department.timeout(minutes[name][patient])
         stays.append(department.now - arrivals[patient])
 

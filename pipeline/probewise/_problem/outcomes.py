@@ -59,6 +59,12 @@ class Outcomes:
     utility_of: Callable[..., Utility | Tail] | None = None
 
     @property
+    def quantity(self) -> str:
+        """What is optimised: "mean profit"."""
+        named = self.objective is not None and self.measure == "mean"
+        return f"mean {self.objective}" if named else self.measure
+
+    @property
     def outputs(self) -> list[str]:
         """What a result must have beside its value."""
         return list(dict.fromkeys(name for name, _, _ in self._needed))

@@ -160,7 +160,7 @@ class Explanation:
             )
         figure = with_interval(estimate, low, high)
         sentence = (
-            f"{opening} {outcomes.measure} is estimated at {figure} from {count:,} of the trials"
+            f"{opening} {outcomes.quantity} is estimated at {figure} from {count:,} of the trials"
         )
         sentence += (
             "." if outcomes.target is None else f", against a target of {outcomes.target:g}."

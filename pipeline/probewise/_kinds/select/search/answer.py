@@ -133,7 +133,7 @@ class Answer:
         outcomes, (estimate, low, high) = self.setup.outcomes, self._figure
         count = int(self._counts(self._selected[:1])[0])
         own = f"{count:,} of the trials and its neighbours" if count else "its neighbours alone"
-        sentence = f"Choose {point(x)}: its {wording.quantity(outcomes)} is estimated at "
+        sentence = f"Choose {point(x)}: its {outcomes.quantity} is estimated at "
         sentence += f"{with_interval(estimate, low, high)}, from {own}."
         if outcomes.target is not None:
             missed = "" if low <= outcomes.target <= high else ", which it does not reach"

@@ -154,7 +154,7 @@ class Confirmed(Finishing):
             return details | {"sentence": sentence} | ({"feasible": False} if constraints else {})
         figures, count = self._figures(confirmation, chosen), len(confirmation.results(chosen))
         sentence = (
-            f"Choose {point(designs[chosen])}: its {wording.quantity(self.setup.outcomes)} is "
+            f"Choose {point(designs[chosen])}: its {self.setup.outcomes.quantity} is "
             f"estimated at {with_interval(*figures[0].tolist())}, from {count:,} fresh trials."
         )
         gain = self._gain(confirmation, chosen)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from probewise._core.words import point, with_interval
-from probewise._problem.outcomes import Constraint, Outcomes
+from probewise._problem.outcomes import Constraint
 from probewise_algorithms.acquisition.appraisal import SURE
 from probewise_algorithms.arrays import Floats
 from probewise_algorithms.models.belief import KrigingBelief
@@ -40,12 +40,6 @@ def model_warnings(belief: KrigingBelief) -> list[str]:
         "jump, have rare large values, or be much noisier in some places than in others. Repeat "
         "the designs that matter to you."
     ]
-
-
-def quantity(outcomes: Outcomes) -> str:
-    """What is optimised: "mean profit"."""
-    named = outcomes.objective is not None and outcomes.measure == "mean"
-    return f"mean {outcomes.objective}" if named else outcomes.measure
 
 
 def gain_in_words(gain: dict[str, Any] | None) -> str:
