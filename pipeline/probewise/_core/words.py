@@ -33,7 +33,7 @@ def point(x: Mapping[str, Any] | None) -> str:
 
 
 def with_interval(estimate: float, low: float, high: float) -> str:
-    """An estimate, with its 95% interval if it has one."""
-    if not 0 < (width := (high - low) / 2) < math.inf:
+    """An estimate, with its 95% interval if it has one that is more than rounding."""
+    if not 1e-13 * abs(estimate) < (width := (high - low) / 2) < math.inf:
         return number(estimate)
     return f"{number(estimate, width)} (95% interval {number(low, width)} to {number(high, width)})"
