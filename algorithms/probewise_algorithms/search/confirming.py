@@ -12,6 +12,8 @@ from probewise_algorithms.arrays import Bools, Floats
 _FIRST, _LEVEL = 8, 0.975
 # A local model's standard error counts this many times, for what its polynomial misses.
 _DISTRUST = 2.0
+# A design that is this likely to be feasible needs no more trials to show it.
+_SETTLED = 0.99
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,8 @@ class Confirmation:
         if (chosen := self.choice(remaining)) is None:
             chances = self.chances(remaining)
             return working & (chances >= chances.max()) if working.any() else ~working
-        if self.expected.shape[1] and self.chances()[chosen] < 0.99:
-            return np.arange(len(counts)) == chosen
+        if self.expected.shape[1] and self.chances()[chosen] < _SETTLED:
+            return np.arange(len(counts)) == self._next_to_settle(chosen, remaining)
         behind = np.array([self.lead(chosen, design)[1] > 0 for design in range(len(counts))])
         return working & ~behind & (self.chances() > 1 - SURE)
 
@@ -87,6 +89,14 @@ class Confirmation:
         error = np.sqrt(sum(sample.var(ddof=1) / len(sample) for sample in samples))
         reach = float(stdtrit(fewest - 1, _LEVEL) * error)
         return lead, lead - reach, lead + reach
+
+    def _next_to_settle(self, hope: int, remaining: int) -> int:
+        """The surest design that would beat those settled, so that a failed hope costs little."""
+        chances = self.chances()
+        settled = np.flatnonzero(chances >= _SETTLED).tolist()
+        possible = np.flatnonzero((self.chances(remaining) >= SURE) & (chances < _SETTLED)).tolist()
+        better = [one for one in possible if all(self.lead(one, s)[0] > 0 for s in settled)]
+        return max([hope, *better], key=self.chances(remaining // 8).__getitem__)
 
     def _working(self) -> Bools:
         """Those that have given a value more often than not, or nearly as often as the best."""

@@ -126,6 +126,15 @@ class GuidedSearch(ABC):
             np.vstack([favourite, np.vstack(ranked)[np.argsort(turns, kind="stable")]]), size
         )
 
+    def refuge(self, point: Floats) -> Floats:
+        """The middle of the measured points that seem feasible, as seen from one on their border.
+
+        Far ones count most, since trials crowd around the border.
+        """
+        points = self._measured()
+        weights = self.appraisal.chance(points) ** 2 * ((points - point) ** 2).sum(axis=1)
+        return weights @ points / weights.sum() if weights.any() else point
+
     def baseline(self) -> tuple[Floats, str] | None:
         """What a gain is measured from, and its name. The middle of a box may not be feasible."""
         if self.options.starts:

@@ -99,3 +99,17 @@ def test_the_favourite_stands_unless_it_is_clearly_beaten():
 def test_a_design_that_is_only_probably_feasible_gives_way_to_a_sure_one():
     assert confirmation([9, 0.02], [8, 0.3]).choice() == 1
     assert confirmation([9, -0.3], [8, -0.2]).choice() is None
+
+
+def test_a_design_that_is_quick_to_prove_feasible_is_secured_before_a_better_hope():
+    def exactly(objective, slack):
+        return np.array([objective, slack]) + np.tile([[0.01, 1.0], [-0.01, -1.0]], (50, 1))
+
+    def wanted(*slacks):
+        values = [exactly(9 - place, slack) for place, slack in enumerate(slacks)]
+        unknown = np.full((len(slacks), 1), np.inf)
+        shortlist = Confirmation(values, np.zeros_like(unknown), unknown, np.ones(1), False)
+        return np.flatnonzero(shortlist.wanted(remaining=2000)).tolist()
+
+    assert wanted(0.06, 0.18, 1.0) == [1]
+    assert wanted(0.06, 0.5, 1.0) == [0]

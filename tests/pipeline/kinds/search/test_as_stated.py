@@ -140,6 +140,18 @@ def test_the_choice_keeps_a_margin_to_a_noisy_constraint(space, budget, tmp_path
     assert choice["probability_feasible"] >= 0.95 and "chance that it meets" in choice["sentence"]
 
 
+def test_an_optimum_that_proves_infeasible_gives_way_to_a_design_near_it(tmp_path):
+    def stages(x, rng):
+        late = {f"late_{name}": float(rng.normal(0.6, 0.08) > spent) for name, spent in x.items()}
+        return {"cost": sum(x.values()), **late}
+
+    limits = {f"late_{name}": {"at_most": 0.1} for name in "abcd"}
+    problem = {"bounds": dict.fromkeys("abcd", [0, 1]), "start": [dict.fromkeys("abcd", 1)]}
+    keys = study(stages, 4000, objective="cost", constraints=limits, **problem)
+    spent = list(run(keys, tmp_path).recommendation["x"].values())
+    assert min(spent) > 0.6 + 1.2816 * 0.08 and sum(spent) < 3.4
+
+
 @pytest.mark.parametrize("budget", [15, 400])
 def test_nothing_feasible_is_an_answer(budget, tmp_path):
     limits = {"load": {"at_most": -0.5}}
