@@ -34,6 +34,8 @@ _MEMORY, _MOST_CELLS = 30, 12_000_000
 _GROWTH = 1.1
 # A failure counts as a loss of this many times the cloud's spread of values.
 _FAILURE_COST = 5.0
+# A constraint weighs at most this many times the objective.
+_DOMINANT = 100.0
 _LEAST_WEIGHT, _LEVEL_MOVES, _TRAVEL = 0.02, 8, 2.0
 
 
@@ -180,7 +182,10 @@ class LocalSearch:
     def _move(self, fit: _Fit) -> bool:
         """Takes the step, and says whether the trials were more than enough for it."""
         step = self._newton(fit, 0.0)
-        self._multipliers = step.multipliers
+        # While a constraint stays broken, its noise feeds its multiplier and that feeds the noise.
+        sizes = np.array([np.linalg.norm(surface.slope) for surface in fit.surfaces])
+        most = _DOMINANT * sizes[0] / np.maximum(sizes[1:], 1e-100)
+        self._multipliers = np.minimum(step.multipliers, most)
         self._steady = (self._steady + fit.steady) / 2
         at_core = self._steady + (1.0 - self._steady) * _CORE**2
         wanted = _CLARITY * np.sqrt(2.0 * at_core) * fit.error

@@ -11,6 +11,8 @@ from probewise_algorithms.space.projection import project
 
 # The trust region's radius is this, and a quarter of the cloud's own.
 _REACH = 1.5
+# The shares of the broken constraints that a step falls back on mending.
+_MENDED = (0.5, 0.2, 0.0)
 
 
 @dataclass(frozen=True)
@@ -79,4 +81,18 @@ def _borders(
     close = np.minimum(-least, most) < reach * np.sqrt(cloud.covariance.diagonal())
     parts.append((cloud.root[close], least[close], most[close]))
     rows, lower, upper = map(np.concatenate, zip(*parts, strict=True))
+    # Mending may lead out of the box, or break another constraint. With no step that does all of
+    # it, the multipliers would grow without end.
+    for share in _MENDED:
+        if lower.max(initial=0.0) == 0 or _within_reach(rows, lower, upper, reach):
+            break
+        lower[: len(slacks)] = np.minimum(needed, share * needed.clip(min=0.0))
     return rows, lower, upper
+
+
+def _within_reach(rows: Floats, lower: Floats, upper: Floats, reach: float) -> bool:
+    lengths = np.maximum(np.linalg.norm(rows, axis=1), 1e-150)
+    rows, lower, upper = rows / lengths[:, None], lower / lengths, upper / lengths
+    free = np.full(rows.shape[1], np.inf)
+    nearest, _ = project(np.zeros(len(free)), rows, lower, upper, -free, free)
+    return bool((rows @ nearest > lower - 1e-3).all() and np.linalg.norm(nearest) <= reach)

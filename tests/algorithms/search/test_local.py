@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from probewise_algorithms.search.cloud import Cloud
 from probewise_algorithms.search.confirming import Confirmation
 from probewise_algorithms.search.local import SHARING, LocalSearch
+from probewise_algorithms.search.newton import newton_step
 from probewise_algorithms.space.box import Box
 
 
@@ -53,6 +55,23 @@ def test_common_random_numbers_cancel():
 
     errors = [np.abs(refined(cost, 3, 400, common=common) - 0.3).max() for common in (True, False)]
     assert errors[0] < 0.002 < 0.03 < errors[1]
+
+
+def test_a_constraint_that_could_be_mended_only_outside_the_box_does_not_crush_the_cloud():
+    cloud = Cloud.at(Box(np.zeros(2, int), np.zeros(2, bool)), np.ones(2), np.full(2, 0.1))
+    step = newton_step(cloud, np.ones(2), -np.eye(2), 0.1, np.ones((1, 2)), np.array([-1.0]))
+    assert step.offset == pytest.approx(0, abs=1e-6)
+    assert step.multipliers[0] < 10 and np.trace(step.pressure) < 10
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_noisy_constraint_that_never_holds_leaves_the_numbers_finite():
+    def outputs(x, normal, uniform):
+        # Huge costs bring an overflow within a short run.
+        cost = 1e120 * (x[:, 0] + normal)
+        return np.column_stack([cost, uniform - 3 - ((x - 0.5) ** 2).sum(axis=1)])
+
+    assert np.isfinite(refined(outputs, 2, 8000, constraints=1)).all()
 
 
 def test_it_ends_on_a_curved_noisy_constraint():
