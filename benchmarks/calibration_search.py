@@ -70,7 +70,7 @@ def of_the_choice(seed, space, budget, outputs, roughness=0.0, common=False):
 
 
 def of_feasibility(seed, budget, outputs):
-    """The limit cuts off the bowl's centre, so the choice presses on it."""
+    """The limit cuts off the bowl's centre, so the choice presses on it. No choice is a miss."""
     simulator, other = bowl(seed)[1], NOISES[outputs]
 
     def share(x):
@@ -84,7 +84,7 @@ def of_feasibility(seed, budget, outputs):
     (choice,) = played(
         seed, budget, problem | BOX | {"constraints": {"share": {"at_most": 0.25}}}
     ).recommend()
-    return choice.x is None or share(choice.x) <= 0.25, np.nan, 0, misfit(choice.details)
+    return choice.x is not None and share(choice.x) <= 0.25, np.nan, 0, misfit(choice.details)
 
 
 def of_a_surrogate(seed, mean, sd):

@@ -25,7 +25,7 @@ SURE = 0.95
 # A trial must improve on the best design that is this likely to be feasible, and under constraints
 # it is rated as if the models were this many times less sure, or it would cling to one border.
 _LIKELY, _HOPE = 0.8, 1.3
-_MOST_ON_FRONT = 40
+_FEW, _MOST_ON_FRONT = 4, 40
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _WEIGHTS /= _WEIGHTS.sum()
 
@@ -84,7 +84,7 @@ class Appraisal:
         return self._scored(preference)
 
     def acquisition(self, noise: Floats) -> Score:
-        """The logarithm of a trial's worth. Until something seems feasible, of its chance alone.
+        """The logarithm of a trial's worth. Until something is sure to be feasible, that is all.
 
         A point that is known far better than each output's `noise` is worth less, or trials would
         pile up on it.
@@ -92,7 +92,13 @@ class Appraisal:
         merits, chances = self._measured
         if not (chances > 0.5).any():
             return self._scored(lambda _, means, sds: self._log_feasible(means, sds))
-        best = merits[chances >= min(_LIKELY, chances.max())].max()
+        if chances.max() < SURE:
+            # Trials on the border would never prove a design, so they go where a few could.
+            few = np.sqrt(noise[:, None] / _FEW)
+            return self._scored(
+                lambda _, means, sds: self._log_feasible(means + sds, few + 0.1 * sds)
+            )
+        best = merits[chances >= _LIKELY].max()
 
         def worth(points: Floats, means: Floats, sds: Floats) -> Floats:
             sds = sds * (_HOPE if self.aim.constraints else 1.0)

@@ -18,9 +18,9 @@ _MOST_EXPLORED = 500
 _FIRST_WIDTH, _WIDTHS = 0.2, (0.04, 0.12)
 # The margins of a shortlist under constraints, in standard errors of the slacks.
 _CAUTIONS = (1.5, 3.0, 6.0)
-# A narrow cloud cannot say where the margin is wider still, so these shares of the way to a design
-# that is surely feasible are listed too.
-_RETREATS = np.array([[0.05], [0.15], [0.4]])
+# A narrow cloud cannot say where the margin is wider still, so these shares of the way into
+# the feasible region are listed too.
+_RETREATS = np.array([[0.05], [0.15], [0.4], [1.0]])
 # Local trials that are kept for a picture of the whole box.
 _KEPT = 64
 _REDRAWS, _MOST_LISTED = 8, 20_000
@@ -124,16 +124,16 @@ class StagedSearch:
         local, cautions = self.local, _CAUTIONS if self.explorer.aim.constraints else _CAUTIONS[:1]
         lead = np.array([point for _, point in self._leaders(cautions[0])])
         points = [lead, *(local.best(caution)[None] for caution in cautions[1:])]
+        # The optimum may lie on a bound, where the simulator has never been run.
+        inner = local.cloud.inset(lead[0])
         if self.explorer.aim.constraints and self.explorer.record.ready:
-            way = (self.explorer.refuge(lead[0]) - lead[0]) * ~self.box.categorical
-            points.append(self.box.snap(lead[0] + _RETREATS * way))
+            way = (self.explorer.refuge(inner) - inner) * ~self.box.categorical
+            points.append(self.box.snap(inner + _RETREATS * way))
         near = self.box.neighbours(lead[0], 0.02 * neighbours)
         if len(near) and (neighbours or self.box.levels.all()):
             points.append(local.ranked(near, cautions[0])[: size // 2 if neighbours else 2])
-        if (self.box.levels == 0).any():
-            # The optimum may lie on a bound, where the simulator has never been run.
-            inner = local.cloud.inset(lead[0])
-            points += [inner[None]] * bool(np.abs(inner - lead[0]).max() > SAME)
+        if np.abs(inner - lead[0]).max() > SAME:
+            points.append(inner[None])
         return without_repeats(np.vstack([*points, explored]))[:size]
 
     def slacks(self, points: Floats) -> tuple[Floats, Floats, Floats]:

@@ -15,7 +15,8 @@ from probewise_algorithms.search.confirming import Confirmation
 from probewise_algorithms.selection.intervals import mean_interval
 from probewise_algorithms.space.distances import SAME
 
-_SHORTLIST = 7
+# Designs to confirm, without constraints and with them.
+_SHORTLIST = 7, 9
 # The allocation looks again when the results have grown by this factor.
 _LOOK_AGAIN = 1.15
 
@@ -29,6 +30,7 @@ class Confirmed(Finishing):
         setup = search.setup
         super().__init__(search, setup.fingerprint + (setup.budget or 0))
         self._reserve = reserve
+        self._size = _SHORTLIST[bool(search.search.aim.constraints)]
         self._places: list[int] = []
         self._values: list[Floats] = []
         self._allocation: tuple[tuple[int, int], np.ndarray] | None = None
@@ -39,10 +41,10 @@ class Confirmed(Finishing):
         if not self.search.stages.exact:
             return remaining - self._reserve
         # Without noise, a second run of each design shows all that there is to show.
-        return remaining - 2 * (_SHORTLIST + 1)
+        return remaining - 2 * (self._size + 1)
 
     def listed(self) -> Floats:
-        points, baseline = self.search.shortlist(_SHORTLIST, False), self.search.search.baseline()
+        points, baseline = self.search.shortlist(self._size, False), self.search.search.baseline()
         return (
             np.vstack([points[:1], baseline[0], points[1:]]) if baseline and len(points) else points
         )
@@ -105,7 +107,7 @@ class Confirmed(Finishing):
     @property
     def _ready(self) -> bool:
         """Whether the fresh results say more than the models do."""
-        least = 2 if self.search.stages.exact else min(4, self._reserve // (_SHORTLIST + 1))
+        least = 2 if self.search.stages.exact else min(4, self._reserve // (self._size + 1))
         return self.settling and len(self._places) >= least * self._length
 
     def _wanted(self) -> np.ndarray:
