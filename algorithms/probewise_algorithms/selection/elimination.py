@@ -13,6 +13,7 @@ import numpy as np
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.selection.beliefs import Beliefs, Score
 from probewise_algorithms.selection.boundary import best_feasible, contention
+from probewise_algorithms.selection.feasibility import preferring_settled, provable_slacks
 from probewise_algorithms.selection.verdict import Verdict
 
 
@@ -21,17 +22,24 @@ def elimination(scoring: Score, beliefs: Beliefs, last: Verdict | None, remainin
     belief, keep = beliefs.objective, beliefs.best
     count, score = belief.count[0], scoring(beliefs)[0]
     usable = belief.available[0] & (count > 0)
+    # About what each survivor will have had when few are left.
+    last_count = int((count.sum() + remaining) / (2 * keep * np.log2(2 * len(count))))
+    slacks = provable_slacks(beliefs, last_count)[:, 0]
     feasible = usable & beliefs.feasible()[0]
+    if np.count_nonzero(safe := usable & (slacks >= 0).all(axis=0)) < keep:
+        safe = feasible
     survivors = usable & (last is None or last.survivors)
-    if (lacking := keep - np.count_nonzero(survivors & feasible)) > 0:
-        dropped = np.flatnonzero(feasible & ~survivors)
+    if (lacking := keep - np.count_nonzero(survivors & safe)) > 0:
+        dropped = np.flatnonzero(safe & ~survivors)
         survivors[dropped[np.lexsort((-score[dropped], -count[dropped]))[:lacking]]] = True
-    chosen = best_feasible(score[None], (survivors & feasible)[None], keep)[0]
+    eligible = preferring_settled(beliefs, (survivors & feasible)[None])
+    chosen = best_feasible(score[None], eligible, keep)[0]
     if beliefs.constraints:
-        bar = score[chosen[-1]] if chosen[-1] >= 0 else -np.inf
+        weakest = best_feasible(score[None], (survivors & safe)[None], keep)[0, -1]
+        bar = score[weakest] if weakest >= 0 else -np.inf
         variance = beliefs.variances()[0, survivors].mean()
         slack_variance = beliefs.slack_variances()[:, 0, survivors].mean(axis=1)
-        score = contention(score, variance, bar, beliefs.slacks()[:, 0], slack_variance)
+        score = contention(score, variance, bar, slacks, slack_variance)
     verdict = halve(score, survivors, count + belief.failures[0], keep, remaining)
     return replace(verdict, chosen=chosen[chosen >= 0])
 

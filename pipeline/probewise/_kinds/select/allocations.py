@@ -25,6 +25,7 @@ from probewise_algorithms.selection.beliefs import Beliefs, Score
 from probewise_algorithms.selection.boundary import boundary
 from probewise_algorithms.selection.equal import equal
 from probewise_algorithms.selection.expected_improvement import expected_improvement
+from probewise_algorithms.selection.feasibility import provable_slacks, worth_trying
 from probewise_algorithms.selection.knowledge_gradient import knowledge_gradient
 from probewise_algorithms.selection.pareto import settle_front
 from probewise_algorithms.selection.tail import Tail
@@ -233,5 +234,6 @@ def _posterior_medians(beliefs: Beliefs) -> Floats:
 
 def _at_the_boundary(beliefs: Beliefs, step: Step) -> None:
     estimates = np.where(step.count > 0, beliefs.estimates(), 0.0)
-    step = replace(step, mean=estimates, variance=beliefs.variances())
-    boundary(step, beliefs.best, beliefs.slacks(), beliefs.slack_variances())
+    available = worth_trying(beliefs, step.available)
+    step = replace(step, mean=estimates, variance=beliefs.variances(), available=available)
+    boundary(step, beliefs.best, provable_slacks(beliefs, step.count), beliefs.slack_variances())

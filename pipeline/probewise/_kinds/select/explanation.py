@@ -10,13 +10,16 @@ from probewise._core.rows import Rows
 from probewise._core.words import with_interval
 from probewise._kinds.select.front import front_details, front_table
 from probewise._kinds.select.guarantee import Guarantee, named
+from probewise._kinds.select.search.wording import chance_in_words
 from probewise._kinds.select.spectral import SpectralIndex
 from probewise._problem.edges import on_list_edge
 from probewise._problem.statement import Statement
-from probewise_algorithms.arrays import Floats, Ints
+from probewise_algorithms.acquisition.appraisal import SURE
+from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.selection.belief import IndependentBelief
 from probewise_algorithms.selection.beliefs import Beliefs, Score
 from probewise_algorithms.selection.estimates import Estimates
+from probewise_algorithms.selection.feasibility import chances_feasible
 from probewise_algorithms.selection.intervals import mean_intervals
 from probewise_algorithms.selection.sample import Bounds, Sample
 from probewise_algorithms.selection.shape import UNDECLARED
@@ -104,6 +107,7 @@ class Explanation:
             columns["on_front"] = np.isin(indices, self.members).astype(np.int8)
         if setup.outcomes.constraints:
             columns["feasible"] = (self.beliefs.feasible()[0] & (count > 0)).astype(np.int8)
+            columns["in_doubt"] = self._in_doubt.astype(np.int8)
         if isinstance(self.score, SpectralIndex):
             columns["index"] = np.where(count > 0, setup.sign * self.score(self.beliefs)[0], np.nan)
         if guarantee := self._guarantee():
@@ -178,7 +182,7 @@ class Explanation:
         belief, compared = self.beliefs.objective, self._compared
         estimate = compared.bounds.estimate
         rivals = belief.available[0] & self.beliefs.feasible()[0] & ~np.isnan(estimate)
-        rivals[self.chosen] = False
+        rivals[self.chosen] = rivals[self._in_doubt] = False
         others = {}
         if rivals.any():
             others["runner_up"] = int(np.where(rivals, estimate, -np.inf).argmax())
@@ -231,6 +235,35 @@ class Explanation:
                     f"The data do not settle whether {named(self.setup, self.chosen[close])} has "
                     f"{constraint}."
                 )
+        if not (self.verdict and self.verdict.certified):
+            self._add_chances(details)
+
+    def _add_chances(self, details: dict[str, Any]) -> None:
+        chances = chances_feasible(self.beliefs)
+        details["probability_feasible"] = chance = float(chances[self.chosen[0]])
+        # The best of many unsettled designs owes some of its chance to luck.
+        words = "at most " * (chance < SURE) + chance_in_words(chance)
+        texts = [f"The chance that it meets the constraints is {words}."]
+        if self._in_doubt.any():
+            hope = np.where(self._in_doubt, chances, -1.0).argmax(0, keepdims=True)
+            texts.append(
+                f"{named(self.setup, hope)} looks better but is less sure to meet them: more "
+                "trials, or a `tolerance` on the constraint, may settle that."
+            )
+        details["limits"] += texts
+        details["sentence"] += " " + " ".join(texts)
+
+    @cached_property
+    def _in_doubt(self) -> Bools:
+        """Those that beat the choice and are feasible by their estimates, but were passed over."""
+        belief, score = self.beliefs.objective, self.score(self.beliefs)[0]
+        if not self.beliefs.constraints or self.beliefs.others or not len(self.chosen):
+            return np.zeros(len(score), dtype=bool)
+        tried = belief.available[0] & (belief.count[0] > 0) & self.beliefs.feasible()[0]
+        chances, last = chances_feasible(self.beliefs), self.chosen[-1]
+        passed = tried & (score > score[last]) & (chances < chances[last])
+        passed[self.chosen] = False
+        return passed
 
     def _add_index(self, details: dict[str, Any]) -> None:
         if not isinstance(self.score, SpectralIndex) or not len(self.chosen):

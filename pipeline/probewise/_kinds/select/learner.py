@@ -18,6 +18,7 @@ from probewise_algorithms.selection.allocation import Step, allocate, new_trials
 from probewise_algorithms.selection.beliefs import Beliefs, Score
 from probewise_algorithms.selection.boundary import best_feasible
 from probewise_algorithms.selection.estimates import of_the_choice
+from probewise_algorithms.selection.feasibility import preferring_settled
 from probewise_algorithms.selection.pareto import front_of
 from probewise_algorithms.selection.rounds import Procedure, Rounds
 from probewise_algorithms.selection.screening import screening
@@ -113,9 +114,8 @@ class IndependentLearner(Learner):
             for lane, members in enumerate(self._fronts()):
                 chosen[lane, : len(members[:1])] = members[:1]
         elif len(verdicts) < len(chosen):
-            chosen = best_feasible(
-                self.algorithm.score(self.beliefs), self._eligible(), chosen.shape[1]
-            )
+            eligible = preferring_settled(self.beliefs, self._eligible())
+            chosen = best_feasible(self.algorithm.score(self.beliefs), eligible, chosen.shape[1])
         for lane, verdict in verdicts.items():
             chosen[lane] = -1
             chosen[lane, : len(verdict.chosen)] = verdict.chosen

@@ -22,6 +22,7 @@ _STANDINGS = {
     "chosen": "C0",
     "not ruled out": "C2",
     "past a limit": "C4",
+    "limit in doubt": "C6",
     "set aside": "C1",
     "other": MUTED,
 }
@@ -86,6 +87,7 @@ def _ranked(columns: Columns, problem: dict[str, Any]) -> tuple[Ints, list[int |
     merit = sign_of(goal_of(problem)) * value if target is None else -np.abs(value - target)
     merit = np.nan_to_num(merit, nan=-np.inf)
     out = (columns.get("feasible", 1) == 0) | (columns["set_aside"] == 1)
+    out |= columns.get("in_doubt", 0) == 1
     order = np.lexsort((-merit, out, -columns["chosen"]))
     tempting = order[out[order] & (merit[order] > merit[order[0]])][::-1][:_MOST_PAST_A_LIMIT]
     order = np.r_[order[~np.isin(order, tempting)][:_MOST_RANKED], tempting]
@@ -130,6 +132,8 @@ def _standing(row: dict[str, Any]) -> str:
         return "chosen"
     if row["set_aside"]:
         return "set aside"
+    if row.get("in_doubt"):
+        return "limit in doubt"
     if not row.get("feasible", True) and row["count"]:
         return "past a limit"
     return "not ruled out" if row.get("survivor") else "other"

@@ -1,3 +1,6 @@
+import collections
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -68,6 +71,35 @@ def test_a_design_on_the_limit_is_flagged_or_settled_by_a_tolerance(tmp_path):
     limits = {"wait": {"at_most": 10, "tolerance": 0.5}}
     sure = run(study({"stop": STOP, "budget": None}, constraints=limits, **keys), tmp_path / "b")
     assert "meets the limits to within 0.5 in wait" in sure.recommendation["sentence"]
+
+
+@pytest.mark.parametrize("policy", ["auto", "elimination"])
+def test_a_cheap_design_that_was_lucky_with_its_limit_is_not_chosen(policy, tmp_path):
+    def late(x, rng):
+        chance = 0.6 * np.exp(-x["staff"] / 12)
+        return {"cost": rng.normal(x["staff"]), "late": chance * rng.exponential()}
+
+    problem = {"alternatives": {"staff": range(60)}, "constraints": {"late": {"at_most": 0.1}}}
+    keys = {"policy": policy, "repeats": 30, "budget": 600, "batch": 20}
+    result = run(study(keys, late, **problem), tmp_path)
+    staff = result.table("recommendations")["x.staff"].to_numpy()
+    assert (staff > 12 * np.log(6)).mean() >= 0.9 and staff.mean() < 30
+
+
+def test_a_better_design_whose_limit_is_in_doubt_is_named_and_not_ranked(tmp_path):
+    calls = collections.Counter()
+
+    def swinging(x, rng):
+        calls[staff := x["staff"]] += 1
+        return {"cost": rng.normal(10 * staff), "wait": 14.9 - 5 * staff + 3 * (-1) ** calls[staff]}
+
+    keys = {"alternatives": {"staff": range(4)}, "constraints": {"wait": {"at_most": 10}}}
+    result = run(study({"policy": "equal", "budget": 80}, swinging, **keys), tmp_path, plots=True)
+    choice = result.recommendation
+    assert choice["x"] == {"staff": 2} and choice["runner_up"]["x"] == {"staff": 3}
+    assert choice["probability_feasible"] > 0.99 and "staff = 1 looks better" in choice["sentence"]
+    assert result.table("alternatives")["in_doubt"].to_pylist() == [0, 1, 0, 0]
+    assert "limit in doubt" in (Path(result.out) / "report.html").read_text()
 
 
 def recorded(costs, waits):
