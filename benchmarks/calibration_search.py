@@ -69,7 +69,7 @@ def of_the_choice(seed, space, budget, outputs, roughness=0.0, common=False):
     )
 
 
-def of_feasibility(seed, budget, outputs):
+def of_feasibility(seed, budget, outputs, space=BOX):
     """The limit cuts off the bowl's centre, so the choice presses on it. No choice is a miss."""
     simulator, other = bowl(seed)[1], NOISES[outputs]
 
@@ -82,7 +82,7 @@ def of_feasibility(seed, budget, outputs):
 
     problem = {"simulator": both, "objective": "cost", "goal": "minimize"}
     (choice,) = played(
-        seed, budget, problem | BOX | {"constraints": {"share": {"at_most": 0.25}}}
+        seed, budget, problem | space | {"constraints": {"share": {"at_most": 0.25}}}
     ).recommend()
     return choice.x is not None and share(choice.x) <= 0.25, np.nan, 0, misfit(choice.details)
 
@@ -143,6 +143,16 @@ CASES = [
     (FEASIBLE, "normal", "40 trials", 0.5, partial(of_feasibility, budget=40, outputs="normal")),
     (FEASIBLE, "skewed", "40 trials", 0.3, partial(of_feasibility, budget=40, outputs="skewed")),
     (FEASIBLE, "rare", "1,000 trials", 0.3, partial(of_feasibility, budget=1000, outputs="rare")),
+    *(
+        (
+            FEASIBLE,
+            outputs,
+            "a list, 2,000 trials",
+            0.3,
+            partial(of_feasibility, budget=2000, outputs=outputs, space=LIST),
+        )
+        for outputs in ("normal", "skewed", "rare")
+    ),
     (
         BAND,
         "normal",

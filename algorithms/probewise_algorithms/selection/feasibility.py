@@ -45,6 +45,12 @@ def chances_feasible(beliefs: Beliefs) -> Floats:
     return np.maximum(1.0 - ndtr(-_margins(beliefs, 0.0)).sum(axis=0), 0.0)
 
 
+def chance_of_the_choice(chances: Floats, score: Floats, chosen: int) -> float:
+    """Its odds are shared with the better alternatives that luck might have put in its place."""
+    own, rivals = chances[chosen], chances[score > score[chosen]].sum()
+    return float(own / (1.0 + (1.0 - own) * rivals))
+
+
 def _margins(beliefs: Beliefs, allowance: Floats | float) -> Floats:
     """For one lane, the slacks in the standard errors that their intervals imply."""
     ends = [(c, mean_intervals(beliefs.outputs[c.column])) for c in beliefs.constraints]

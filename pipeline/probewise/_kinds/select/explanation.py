@@ -14,12 +14,11 @@ from probewise._kinds.select.search.wording import chance_in_words
 from probewise._kinds.select.spectral import SpectralIndex
 from probewise._problem.edges import on_list_edge
 from probewise._problem.statement import Statement
-from probewise_algorithms.acquisition.appraisal import SURE
 from probewise_algorithms.arrays import Bools, Floats, Ints
 from probewise_algorithms.selection.belief import IndependentBelief
 from probewise_algorithms.selection.beliefs import Beliefs, Score
 from probewise_algorithms.selection.estimates import Estimates
-from probewise_algorithms.selection.feasibility import chances_feasible
+from probewise_algorithms.selection.feasibility import chance_of_the_choice, chances_feasible
 from probewise_algorithms.selection.intervals import mean_intervals
 from probewise_algorithms.selection.sample import Bounds, Sample
 from probewise_algorithms.selection.shape import UNDECLARED
@@ -240,10 +239,9 @@ class Explanation:
 
     def _add_chances(self, details: dict[str, Any]) -> None:
         chances = chances_feasible(self.beliefs)
-        details["probability_feasible"] = chance = float(chances[self.chosen[0]])
-        # The best of many unsettled designs owes some of its chance to luck.
-        words = "at most " * (chance < SURE) + chance_in_words(chance)
-        texts = [f"The chance that it meets the constraints is {words}."]
+        chance = chance_of_the_choice(chances, self.score(self.beliefs)[0], self.chosen[0])
+        details["probability_feasible"] = chance
+        texts = [f"The chance that it meets the constraints is {chance_in_words(chance)}."]
         if self._in_doubt.any():
             hope = np.where(self._in_doubt, chances, -1.0).argmax(0, keepdims=True)
             texts.append(
