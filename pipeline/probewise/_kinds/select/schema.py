@@ -29,7 +29,7 @@ class Limit(Keys):
     at_least: float | None = None
     """The smallest mean allowed."""
     tolerance: Annotated[float, Field(ge=0)] = 0.0
-    """Under `[stop]`, how far the choice may be past the limit. At 0 a close call is costly."""
+    """How far past the limit a choice from a list, or under `[stop]`, may be. 0 is costly."""
     range: Range | None = None
     """Values that this output cannot leave, as `problem.range`."""
 
