@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, logsumexp, ndtr
 
 from probewise_algorithms.acquisition import hypervolume
 from probewise_algorithms.acquisition.moments import OfMoments, moments
@@ -70,10 +70,9 @@ class Appraisal:
 
     def preference(self) -> Score:
         """The merit of the points that are sure enough to be feasible. The rest come after them."""
-        scale = float(np.ptp(self._measured[0])) or 1.0
 
         def preference(points: Floats, means: Floats, sds: Floats) -> Floats:
-            merit = (self._merit(points, means, sds) - self._measured[0].max()) / scale
+            merit = self._standing(points, means, sds)
             if not self.aim.constraints:
                 return merit
             # The barrier lets a gradient slide along the border.
@@ -95,9 +94,12 @@ class Appraisal:
         if chances.max() < SURE:
             # Trials on the border would never prove a design, so they go where a few could.
             few = np.sqrt(noise[:, None] / _FEW)
-            return self._scored(
-                lambda _, means, sds: self._log_feasible(means + sds, few + 0.1 * sds)
-            )
+
+            def security(points: Floats, means: Floats, sds: Floats) -> Floats:
+                least = -logsumexp(-2 * self._margins(means + sds, few + 0.1 * sds), axis=0) / 2
+                return least + 0.15 * self._standing(points, means, sds)
+
+            return self._scored(security)
         best = merits[chances >= _LIKELY].max()
 
         def worth(points: Floats, means: Floats, sds: Floats) -> Floats:
@@ -157,6 +159,11 @@ class Appraisal:
         if aim.target is not None:
             return -np.hypot(means[0] - aim.target, sds[0])
         return means[0] if aim.utility is None else self._utilities(points, means, sds) @ _WEIGHTS
+
+    def _standing(self, points: Floats, means: Floats, sds: Floats) -> Floats:
+        """The merit, on a scale where the measured points run from -1 to 0."""
+        merits = self._measured[0]
+        return (self._merit(points, means, sds) - merits.max()) / (float(np.ptp(merits)) or 1.0)
 
     def _log_improvement(self, points: Floats, means: Floats, sds: Floats, best: float) -> Floats:
         aim = self.aim
