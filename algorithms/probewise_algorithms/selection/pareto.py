@@ -16,6 +16,8 @@ from probewise_algorithms.selection.boundary import evidence_rate, least_evidenc
 
 # Comparisons of a design with a member of the front that are held in memory at once.
 _PAIRS_AT_ONCE = 200_000
+# In standard errors: a clear difference, and the largest that counts as level.
+_CLEAR, _LEVEL = 5.0, 2.0
 
 
 def settle_front(beliefs: Beliefs, step: Step) -> None:
@@ -38,6 +40,22 @@ def front_of(means: Floats, eligible: Bools) -> Ints:
     if not len(members := members[on_front(means[members])]):
         return members
     return members[np.argsort(-balance(means[members], means[members]), kind="stable")]
+
+
+def reported_front(beliefs: Beliefs, eligible: Bools) -> Ints:
+    """For one lane, the front without the members that only noise keeps on it.
+
+    Such a member is clearly behind another in one objective, and clearly ahead of it in none.
+    """
+    (means,), (variances,) = beliefs.objectives()
+    members = front_of(means, eligible)
+    errors = variances[members] / np.maximum(beliefs.objective.count[0, members, None], 1)
+    kept = np.zeros_like(eligible)
+    for member, error in zip(members, errors, strict=True):
+        behind, scale = means[members] - means[member], np.sqrt(errors + error)
+        outdone = (behind > _CLEAR * scale).any(axis=1) & (behind >= -_LEVEL * scale).all(axis=1)
+        kept[member] = not outdone.any()
+    return front_of(means, kept) if kept.any() else members
 
 
 def _rates(means: Floats, variances: Floats, members: Ints) -> tuple[Floats, Floats]:

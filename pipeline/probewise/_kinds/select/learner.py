@@ -19,7 +19,7 @@ from probewise_algorithms.selection.beliefs import Beliefs, Score
 from probewise_algorithms.selection.boundary import best_feasible
 from probewise_algorithms.selection.estimates import of_the_choice
 from probewise_algorithms.selection.feasibility import preferring_settled
-from probewise_algorithms.selection.pareto import front_of
+from probewise_algorithms.selection.pareto import reported_front
 from probewise_algorithms.selection.rounds import Procedure, Rounds
 from probewise_algorithms.selection.screening import screening
 from probewise_algorithms.streams import Stream
@@ -174,7 +174,7 @@ class IndependentLearner(Learner):
         chosen, beliefs = choice[lane, choice[lane] >= 0], self.beliefs.lane(lane)
         front = None
         if beliefs.others:
-            front = front_of(beliefs.objectives()[0][0], self._eligible()[lane])
+            front = reported_front(beliefs, self._eligible()[lane])
         early = 0 if self._rounds is None else self._rounds.early()[lane].sum()
         counts = int(self._imported[lane]), int(early)
         return Explanation(
@@ -222,7 +222,7 @@ class IndependentLearner(Learner):
 
     def _fronts(self) -> list[Ints]:
         """Per lane, with the compromise first."""
-        return list(map(front_of, self.beliefs.objectives()[0], self._eligible()))
+        return [reported_front(self.beliefs.lane(i), row) for i, row in enumerate(self._eligible())]
 
     def _fewest_trials(self) -> int | Ints:
         if self.setup.stop is None:

@@ -51,6 +51,17 @@ def test_trials_go_where_they_settle_the_front(tmp_path):
     assert right("auto") > max(right("equal") + 0.08, 0.9)
 
 
+def test_a_tie_in_one_objective_does_not_keep_a_beaten_design_on_the_front(tmp_path):
+    def simulate(x, rng):
+        return {"cost": rng.normal(x["a"], 0.1), "wait": rng.normal(x["b"] - x["a"], 0.1)}
+
+    problem = {"simulator": simulate, "alternatives": {"a": [0, 1, 2], "b": [0, 1, 2, 3]}}
+    problem["objectives"] = {"cost": "minimize", "wait": "minimize"}
+    study = {"kind": "select", "budget": 240, "batch": 12, "repeats": 20, "problem": problem}
+    front = run(study, tmp_path).table("front")
+    assert np.count_nonzero(front["x.b"]) < 10 and front["x.b"].to_pylist().count(0) == 60
+
+
 @pytest.mark.parametrize(("most", "front"), [(99, [0, 1, 2]), (5, [0, 1]), (-9, [])])
 def test_the_front_holds_the_feasible_designs_and_names_a_compromise(most, front, tmp_path):
     study = trade_off("auto", constraints={"cost": {"at_most": most}}) | {"budget": 900}
