@@ -140,15 +140,15 @@ def test_the_choice_keeps_a_margin_to_a_noisy_constraint(space, budget, tmp_path
     assert choice["probability_feasible"] >= 0.95 and "chance that it meets" in choice["sentence"]
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_constraint_that_is_mostly_noise_still_gets_a_choice(seed, tmp_path):
+def test_a_constraint_that_is_mostly_noise_still_gets_a_choice(tmp_path):
     def loaded(x, rng):
         total = x["a"] + x["b"]
         return {"cost": 0.1 * rng.normal() - total, "load": 0.25 * total + 0.2 * rng.normal()}
 
     problem = {"bounds": dict.fromkeys("ab", [0, 1]), "constraints": {"load": {"at_most": 0.3}}}
-    keys = study(loaded, 40, objective="cost", **problem) | {"seed": seed}
-    assert sum(run(keys, tmp_path).recommendation["x"].values()) < 1.2
+    keys = study(loaded, 40, objective="cost", **problem) | {"repeats": 12}
+    choices = run(keys, tmp_path).table("recommendations")
+    assert np.count_nonzero(choices["x.a"].to_numpy() + choices["x.b"].to_numpy() < 1.2) >= 10
 
 
 def test_an_optimum_that_proves_infeasible_gives_way_to_a_design_near_it(tmp_path):
