@@ -155,7 +155,10 @@ def test_an_autoscaler_is_waited_for_and_sees_more_demand_than_one_node_meets(tm
             "import ray\nos.environ['NODE'] = ray.get_runtime_context().get_node_id()" + WITNESSED
         )
         keys = {"top": "asynchronous = true", "problem": "cpus = 2"}
-        study = on_disk(root / "study", body, budget=300, **keys)
+        # These nodes share one disk, where each would delete the other's unpacked copy of the
+        # study. A folder that is a job's copy already is not sent again.
+        (copies := root / "runtime_resources/working_dir_files").mkdir(parents=True)
+        study = on_disk(copies / "study", body, budget=300, **keys)
         driver = machine.start(*command(study, root / "out"), RAY_ADDRESS=f"{ADDRESS}:6379")
         wait_until(lambda: len(list(root.glob("witness/*"))) == 2 or driver.poll() is not None)
         assert driver.poll() is None, machine.log.read_text()[-4000:]
