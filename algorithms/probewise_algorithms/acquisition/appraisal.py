@@ -25,7 +25,9 @@ SURE = 0.95
 # A trial must improve on the best design that is this likely to be feasible, and under constraints
 # it is rated as if the models were this many times less sure, or it would cling to one border.
 _LIKELY, _HOPE = 0.8, 1.3
-_FEW, _MOST_ON_FRONT = 4, 40
+# While no design is sure to be feasible, margins are in standard errors of this many trials.
+_FEW = 4
+_MOST_ON_FRONT = 40
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _WEIGHTS /= _WEIGHTS.sum()
 

@@ -238,7 +238,7 @@ class Explanation:
             self._add_chances(details)
 
     def _add_chances(self, details: dict[str, Any]) -> None:
-        chances = chances_feasible(self.beliefs)
+        chances = self._chances
         chance = chance_of_the_choice(chances, self.score(self.beliefs)[0], self.chosen[0])
         details["probability_feasible"] = chance
         texts = [f"The chance that it meets the constraints is {chance_in_words(chance)}."]
@@ -252,13 +252,17 @@ class Explanation:
         details["sentence"] += " " + " ".join(texts)
 
     @cached_property
+    def _chances(self) -> Floats:
+        return chances_feasible(self.beliefs)
+
+    @cached_property
     def _in_doubt(self) -> Bools:
         """Those that beat the choice and are feasible by their estimates, but were passed over."""
-        belief, score = self.beliefs.objective, self.score(self.beliefs)[0]
         if not self.beliefs.constraints or self.beliefs.others or not len(self.chosen):
-            return np.zeros(len(score), dtype=bool)
+            return np.zeros(len(self.setup.alternatives), dtype=bool)
+        belief, score = self.beliefs.objective, self.score(self.beliefs)[0]
         tried = belief.available[0] & (belief.count[0] > 0) & self.beliefs.feasible()[0]
-        chances, last = chances_feasible(self.beliefs), self.chosen[-1]
+        chances, last = self._chances, self.chosen[-1]
         passed = tried & (score > score[last]) & (chances < chances[last])
         passed[self.chosen] = False
         return passed
