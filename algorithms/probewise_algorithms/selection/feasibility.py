@@ -37,7 +37,9 @@ def worth_trying(beliefs: Beliefs, available: Bools) -> Bools:
     errors = np.sqrt(beliefs.slack_variances() / np.maximum(beliefs.objective.count, 1))
     margins = _in_errors(beliefs.slacks() + _tolerances(beliefs)[:, None], errors).min(axis=0)
     secured = (available & (margins >= _IN_HAND)).sum(axis=1, keepdims=True) >= beliefs.best
-    return np.where(secured, available, _surest(margins, available, beliefs.best))
+    # A batch spread over ties would prove none. A limit usually binds, so the worst is the safest.
+    order = np.lexsort((beliefs.estimates(), -margins, ~available))
+    return available & (secured | (order.argsort(axis=1) < beliefs.best))
 
 
 def chances_feasible(beliefs: Beliefs) -> Floats:

@@ -159,8 +159,12 @@ def test_an_optimum_that_proves_infeasible_gives_way_to_a_design_near_it(tmp_pat
     limits = {f"late_{name}": {"at_most": 0.1} for name in "abcd"}
     problem = {"bounds": dict.fromkeys("abcd", [0, 1]), "start": [dict.fromkeys("abcd", 1)]}
     keys = study(stages, 4000, objective="cost", constraints=limits, **problem)
-    spent = list(run(keys, tmp_path).recommendation["x"].values())
+    result = run(keys, tmp_path)
+    spent = list(result.recommendation["x"].values())
     assert min(spent) > 0.6 + 1.2816 * 0.08 and sum(spent) < 3.4
+    listed = result.table("shortlist")
+    least = np.min([listed[f"x.{name}"].to_numpy() for name in "abcd"], axis=0)
+    assert ((least > 0.76) & (least < 1)).any()
 
 
 @pytest.mark.parametrize("budget", [15, 400])

@@ -6,6 +6,7 @@ import pytest
 
 import probewise
 from probewise import InputError
+from probewise_algorithms.selection.feasibility import chance_of_the_choice
 from support import metric, run
 
 STOP = {"confidence": 0.95, "tolerance": 1.0}
@@ -84,6 +85,24 @@ def test_a_cheap_design_that_was_lucky_with_its_limit_is_not_chosen(policy, tmp_
     result = run(study(keys, late, **problem), tmp_path)
     staff = result.table("recommendations")["x.staff"].to_numpy()
     assert (staff > 12 * np.log(6)).mean() >= 0.9 and staff.mean() < 30
+
+
+def test_a_limit_on_a_probability_is_kept_though_most_designs_get_few_trials(tmp_path):
+    def late(x, rng):
+        chance = 0.6 * np.exp(-x["staff"] / 12)
+        return {"cost": rng.normal(x["staff"]), "late": float(rng.random() < chance)}
+
+    problem = {"alternatives": {"staff": range(60)}, "constraints": {"late": {"at_most": 0.1}}}
+    result = run(study({"budget": 400, "repeats": 30}, late, **problem), tmp_path)
+    assert (result.table("recommendations")["x.staff"].to_numpy() > 12 * np.log(6)).mean() >= 0.8
+
+
+def test_the_chance_of_a_choice_allows_for_rivals_that_could_have_been_as_lucky():
+    # Odds of 9 to 1, shared with four better designs at an even chance, are 3 to 1.
+    chances, score = np.array([0.5, 0.5, 0.5, 0.5, 0.9, 1.0]), -np.arange(6.0)
+    assert chance_of_the_choice(chances, score, 4) == pytest.approx(3 / 4)
+    assert chance_of_the_choice(chances, score, 0) == 0.5
+    assert chance_of_the_choice(chances, score, 5) == 1
 
 
 def test_a_better_design_whose_limit_is_in_doubt_is_named_and_not_ranked(tmp_path):
